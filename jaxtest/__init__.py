@@ -1,0 +1,29 @@
+"""Prevalence from test counts, corrected for test errors and testing bias."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxtest.errors import InputError
+
+if TYPE_CHECKING:
+    from jaxtest import kernels
+    from jaxtest.verbs.fit import fit
+    from jaxtest.verbs.result import FitResult
+    from jaxtest.verbs.simulate import simulate
+
+__all__ = ["FitResult", "InputError", "fit", "kernels", "simulate"]
+
+# Imported on first use, so that the command line can answer without loading JAX.
+_HOMES = {"FitResult": "result", "fit": "fit", "simulate": "simulate"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "kernels":
+        return importlib.import_module("jaxtest.kernels")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"jaxtest.verbs.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'jaxtest' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -21,7 +21,7 @@ def _stirling_remainder(count: Array) -> Array:
     return jnp.where(count < 15, direct, 0.5 * jnp.log(2 * math.pi * large) + series)
 
 
-def _half_deviance(count: Array, mean: Array) -> Array:
+def _poisson_misfit(count: Array, mean: Array) -> Array:
     """n log(n / mean) + mean - n, by a series where those terms cancel."""
     gap = (count - mean) / (count + mean)
     series = gap * (count - mean) + 2 * count * gap**3 * jnp.polyval(jnp.array(_ATANH_SERIES), gap**2)
@@ -36,7 +36,7 @@ def log_binomial(positives: Array, negatives: Array, positive: Array, negative: 
     arrangements = (
         _stirling_remainder(tests) - _stirling_remainder(positives) - _stirling_remainder(negatives)
     )
-    misfit = _half_deviance(positives, tests * positive) + _half_deviance(negatives, tests * negative)
+    misfit = _poisson_misfit(positives, tests * positive) + _poisson_misfit(negatives, tests * negative)
     return arrangements - misfit
 
 
@@ -54,3 +54,17 @@ def _log_binomial_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> 
 
 
 log_binomial.defjvp(_log_binomial_jvp, symbolic_zeros=True)
+
+
+def half_deviance(positives: Array, negatives: Array, positive: Array, negative: Array) -> Array:
+    """How far the log-likelihood is below its maximum: all that a fit needs, at a fraction of the cost.
+
+    The absolute error is about 1e-16 times the number of tests.
+    """
+    tests = positives + negatives
+
+    def term(count: Array, chance: Array) -> Array:
+        seen = count > 0
+        return -count * jnp.log(jnp.where(seen, chance, 1.0) * jnp.where(seen, tests / count, 1.0))
+
+    return term(positives, positive) + term(negatives, negative)

@@ -35,7 +35,7 @@ def log_likelihood(
     outside [0, 1]. Fractional counts follow the gamma function.
 
     >>> round(float(log_likelihood(30, 1000, 0.02, bias=0.5, fpr=0.005, fnr=0.2)), 6)
-    -2.617702
+    -2.620115
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

@@ -11,13 +11,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtest.arrays import Values
+
 
 class Assumptions(NamedTuple):
     """What must be known about the testing to turn positivity into prevalence."""
 
-    bias: Array
-    fpr: Array
-    fnr: Array
+    bias: Values
+    fpr: Values
+    fnr: Values
 
 
 def reweigh(infected: Array, uninfected: Array, bias: ArrayLike) -> tuple[Array, Array]:

@@ -1,0 +1,3 @@
+from jaxtest.cli import main
+
+main()

@@ -1,0 +1,27 @@
+"""The `jaxtest` command. Each subcommand imports its verb when it runs, so that help comes at once."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from jaxtest.cli import fit, simulate
+from jaxtest.errors import InputError
+
+app = typer.Typer(
+    help="Prevalence from test counts, corrected for test errors and testing bias.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (simulate.demo, fit.fit, simulate.simulate):
+    app.command()(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="jaxtest")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2)

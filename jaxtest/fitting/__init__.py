@@ -1,0 +1,1 @@
+"""Solvers, priors and Laplace approximations: arrays in and out."""

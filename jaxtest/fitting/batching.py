@@ -1,0 +1,99 @@
+"""Work of any size, cut into chunks of a few fixed shapes: few compilations, and bounded memory."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from jaxtest.arrays import Integers, Mask
+
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None]
+"""Called with the amount of work done so far, and the total."""
+
+_CHUNK_CELLS = 24_576  # series x dates: the solver's arrays then stay close to the processor's cache
+_CELLS_PER_COMPILATION = 1_000_000  # as many cells are solved in the time that one compilation takes
+_FEW_SERIES = 8
+_FEW_ROWS, _MANY_ROWS = 256, 16_384
+
+
+class Chunk(NamedTuple):
+    """Some series, laid out as a rectangle of rows. Padding repeats the last row, and the last series."""
+
+    series: Integers
+    rows: Integers
+    real: Mask
+
+
+def padded_length(length: int) -> int:
+    """The first of 64, 128, 256, 384, 512, 768, 1024, 1536, ... that holds `length` dates."""
+    power = max(64, 2 ** math.ceil(math.log2(length)))
+    return power * 3 // 4 if power > 256 and length <= power * 3 // 4 else power
+
+
+def plan(lengths: Integers) -> list[tuple[Integers, tuple[int, int]]]:
+    """Groups of series, each with the shape of its chunk.
+
+    Short series join the longer ones, unless padding them would cost more than compiling a shape for them.
+    """
+    distinct, which = np.unique(lengths, return_inverse=True)
+    padded = np.array([padded_length(length) for length in distinct], dtype=np.intp)[which]
+    left, groups = np.arange(len(lengths)), []
+    while left.size:
+        length = int(padded[left].max())
+        savings = {cut: np.sum(padded[left] <= cut) * (length - cut) for cut in np.unique(padded[left])}
+        cut = max((cut for cut, cells in savings.items() if cells > _CELLS_PER_COMPILATION), default=0)
+        members, left = left[padded[left] > cut], left[padded[left] <= cut]
+        width = _FEW_SERIES if members.size <= 4 * _FEW_SERIES else max(_FEW_SERIES, _CHUNK_CELLS // length)
+        groups += [(members[at : at + width], (width, length)) for at in range(0, members.size, width)]
+    return groups
+
+
+def map_series(
+    work: Callable[[Chunk], Result], starts: Integers, lengths: Integers
+) -> Iterator[tuple[Chunk, Result]]:
+    """Apply `work` to chunks of the series that occupy `lengths` rows from `starts`."""
+
+    def run(group: tuple[Integers, tuple[int, int]]) -> tuple[Chunk, Result]:
+        series, (width, length) = group
+        filled = np.pad(series, (0, width - series.size), mode="edge")
+        place, last = np.arange(length), lengths[filled, None] - 1
+        real = (place <= last) & (np.arange(width) < series.size)[:, None]
+        chunk = Chunk(series, starts[filled, None] + np.minimum(place, last), real)
+        return chunk, work(chunk)
+
+    return _in_parallel(run, plan(lengths))
+
+
+def map_rows(work: Callable[..., Result], *arrays: Any, progress: Progress | None = None) -> Result:
+    """Apply a compiled, elementwise function to pytrees of equally long arrays."""
+    count = len(jax.tree.leaves(arrays)[0])
+    size = _FEW_ROWS if count <= 8 * _FEW_ROWS else _MANY_ROWS
+
+    def run(first: int) -> Result:
+        rows = np.minimum(np.arange(first, first + size), count - 1)
+        return jax.device_get(work(*jax.tree.map(lambda array: array[rows], arrays)))
+
+    parts = []
+    for part in _in_parallel(run, range(0, count, size)):
+        parts.append(part)
+        if progress:
+            progress(min(len(parts) * size, count), count)
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
+
+
+def _in_parallel(run: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
+    """Results in order, in float64. A loop compiled for the CPU uses one core, so threads fill the rest."""
+
+    def scoped(job: Any) -> Result:
+        with jax.enable_x64(True):
+            return run(job)
+
+    yield from map(scoped, jobs[:1])  # alone, or every thread would compile the same shape
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with ThreadPoolExecutor(cores) as pool:
+        yield from pool.map(scoped, jobs[1:])

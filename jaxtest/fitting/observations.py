@@ -1,0 +1,77 @@
+"""How counts inform a path: their misfit at each date, and its slope and curvature by autodiff."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtest.arrays import Values
+from jaxtest.kernels.binomial import half_deviance
+from jaxtest.kernels.positivity import Assumptions, apparent
+
+
+class Observations(Protocol):
+    """Counts at each date of a path on the log-odds scale. Dates are independent given the path."""
+
+    def misfit(self, path: Array) -> Array:
+        """How far each date's log-likelihood is below its best."""
+
+    def curvature(self, path: Array) -> Array:
+        """The second derivative of the misfit, or a stand-in that is never negative."""
+
+
+def elementwise_derivative(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The derivative of a function whose each output depends on its own input alone."""
+    return lambda at: jax.jvp(function, (at,), (jnp.ones_like(at),))[1]
+
+
+def _second_derivative(function: Callable[[Array], Array], at: Array) -> Array:
+    return elementwise_derivative(elementwise_derivative(function))(at)
+
+
+def shares(log_odds: Array) -> tuple[Array, Array]:
+    """A share and its complement, each to full precision."""
+    return jax.nn.sigmoid(log_odds), jax.nn.sigmoid(-log_odds)
+
+
+class OfPositivity(NamedTuple):
+    """Counts that observe the log odds of reading positive. The misfit is convex."""
+
+    positives: Values
+    negatives: Values
+
+    def misfit(self, path: Array) -> Array:
+        return half_deviance(self.positives, self.negatives, *shares(path))
+
+    def curvature(self, path: Array) -> Array:
+        return _second_derivative(self.misfit, path)
+
+
+class OfPrevalence(NamedTuple):
+    """Counts that observe the log odds of infection, through each date's own bias and error rates."""
+
+    positives: Values
+    negatives: Values
+    assumed: Assumptions
+    nearby: Values
+    """The positivity of the dates around, as it would read under this date's error rates."""
+
+    def misfit(self, path: Array) -> Array:
+        return half_deviance(self.positives, self.negatives, *apparent(*shares(path), self.assumed))
+
+    def curvature(self, path: Array) -> Array:
+        """The larger of the curvatures at the expected counts and at the nearby ones.
+
+        One date's own curvature is often negative. The expected one vanishes where false positives
+        explain all, although counts that stay that low do bound the prevalence from above.
+        """
+        tests = self.positives + self.negatives
+
+        def at(positive: Array, negative: Array) -> Array:
+            typical = self._replace(positives=tests * positive, negatives=tests * negative)
+            return _second_derivative(typical.misfit, path)
+
+        expected = at(*apparent(*shares(path), self.assumed))
+        return jnp.maximum(expected, at(self.nearby, 1 - self.nearby))

@@ -1,0 +1,188 @@
+"""The smooth path of one series, with its timescale and noise learned from its counts.
+
+Noise beyond the binomial divides each date's log-likelihood by a dispersion, 1 + noise^2 * information.
+Two solves alternate until neither moves: the posterior mode of the path, and the timescale and noise
+that maximise the Laplace evidence around it.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtest.arrays import Values
+from jaxtest.fitting import matern
+from jaxtest.fitting.matern import Expansion
+from jaxtest.fitting.observations import Observations, elementwise_derivative
+from jaxtest.fitting.solver import Quadratic, Solution, Status, minimise
+
+# The settings are log(timescale in days) and log(noise), under independent normal priors.
+PRIOR_SETTINGS = (math.log(60.0), math.log(0.1))
+PRIOR_SPREAD = 2.0
+_FIRST_SETTINGS = (math.log(30.0), math.log(0.1))
+_VARIANCE_POWERS = (
+    -3.0,
+    2.0,
+)  # the path's roughness goes as timescale^-3, and the noise's variance as noise^2
+# No stream is taken as steadier than this, which also keeps the filter well conditioned at any count.
+LEAST_NOISE = 1e-3
+
+_PATH_TOLERANCE = 1e-5
+_SETTINGS_TOLERANCE = 1e-3
+_MOST_ROUNDS = 40
+
+
+class Series(NamedTuple):
+    """One series, with a value per date. Padding has no counts."""
+
+    gaps: Values
+    """Days since the previous date."""
+    counts: Observations
+    observed: Values
+    """Whether the date has any tests."""
+    information: Values
+    """The binomial variance of the positives in a typical report near the date."""
+    centre: Values
+    """The prior mean of the path."""
+    start: Values
+
+
+class Path(NamedTuple):
+    """The Laplace approximation at each date, then one value a series."""
+
+    mode: Values
+    variance: Values
+    timescale: Values
+    noise: Values
+    degrees_of_freedom: Values
+    status: Values
+    steps: Values
+
+
+class _Round(NamedTuple):
+    path: Values
+    settings: Values
+    status: Values
+    steps: Values
+    number: Values
+
+
+def fit_path(series: Series) -> Path:
+    """Fit one series. Map it over a batch with `jax.vmap`."""
+
+    def alternate(last: _Round) -> _Round:
+        running = last.status == Status.RUNNING
+        mode = _solve_path(series, last.settings, last.path, running)
+        found = mode.status == Status.CONVERGED
+        learned = _solve_settings(series, last.settings, mode.params, running & found)
+        status = jnp.select(
+            [~found, learned.status != Status.CONVERGED, learned.steps == 1, last.number == _MOST_ROUNDS],
+            [mode.status, learned.status, Status.CONVERGED, Status.STEP_LIMIT],
+            Status.RUNNING,
+        )
+        settings = jnp.where(status == Status.RUNNING, learned.params, last.settings)
+        return _Round(mode.params, settings, status, last.steps + mode.steps + learned.steps, last.number + 1)
+
+    first = _Round(
+        series.start, jnp.array(_FIRST_SETTINGS), jnp.array(Status.RUNNING), jnp.array(0), jnp.array(1)
+    )
+    last = jax.lax.while_loop(lambda state: state.status == Status.RUNNING, alternate, first)
+
+    timescale, noise = jnp.exp(last.settings)
+    data = _tempered(_expand(series, last.path), weights(series.information, noise))
+    variance = matern.posterior(series.gaps, timescale, data).variance
+    return Path(last.path, variance, timescale, noise, variance @ data.curvature, last.status, last.steps)
+
+
+def weights(information: Array, noise: Array) -> Array:
+    """One over the dispersion.
+
+    It follows the typical report, not the date's own. So neighbouring dates weigh alike test for test,
+    and the curve keeps their pooled positivity however unevenly the counts are reported.
+    """
+    return 1 / (1 + (noise**2 + LEAST_NOISE**2) * information)
+
+
+def _expand(series: Series, path: Array) -> Expansion:
+    slope = -elementwise_derivative(series.counts.misfit)(path)
+    return Expansion(path - series.centre, slope, series.counts.curvature(path))
+
+
+def _tempered(data: Expansion, weight: Array) -> Expansion:
+    return Expansion(data.around, weight * data.slope, weight * data.curvature)
+
+
+def _solve_path(series: Series, settings: Array, start: Array, active: Array) -> Solution:
+    """The posterior mode at given settings.
+
+    The prior's pull on the path, K^-1 (path - centre), moves in step with the path. Carrying it gives
+    the prior's density without the ill-conditioned K^-1.
+    """
+    timescale, noise = jnp.exp(settings)
+    weight = weights(series.information, noise)
+
+    def newton(path: Array) -> tuple[Array, Array, Array]:
+        """The likelihood's slope here, then the full step and the pull at its end."""
+        data = _tempered(_expand(series, path), weight)
+        move = matern.posterior_move(series.gaps, timescale, data)
+        return data.slope, move, data.slope - data.curvature * move
+
+    def objective(params: tuple[Array, Array]) -> Array:
+        path, pull = params
+        return jnp.sum(weight * series.counts.misfit(path) + pull * (path - series.centre) / 2)
+
+    def quadratic(params: tuple[Array, Array]) -> Quadratic:
+        path, pull = params
+        slope, move, next_pull = newton(path)
+        return Quadratic(objective(params), (pull - slope, jnp.zeros_like(pull)), (move, next_pull - pull))
+
+    # The pull is known only at the end of a full step, so take one first.
+    _, move, pull = newton(start)
+    mode = minimise(objective, quadratic, (start + move, pull), tolerance=_PATH_TOLERANCE, active=active)
+    return mode._replace(params=mode.params[0])
+
+
+def _solve_settings(series: Series, start: Array, path: Array, active: Array) -> Solution:
+    """The settings of greatest evidence, with the likelihood expanded at `path`, by Fisher scoring."""
+    raw, misfit = _expand(series, path), series.counts.misfit(path)
+    prior = jnp.array(PRIOR_SETTINGS)
+
+    def assess(settings: Array) -> tuple[tuple[Array, Array, Array], tuple[Array, Array]]:
+        """The objective, and the mean and log precision of each date's forecast, which give its curvature."""
+        timescale, noise = jnp.exp(settings)
+        weight = weights(series.information, noise)
+        data = _tempered(raw, weight)
+        expected = matern.forecast(series.gaps, timescale, data)
+        value = (
+            jnp.sum(weight * misfit - series.observed * jnp.log(weight) / 2)
+            - matern.log_evidence(expected, data)
+            + jnp.sum((settings - prior) ** 2) / (2 * PRIOR_SPREAD**2)
+        )
+        relative = weight / (1 + data.curvature * expected.variance)
+        return (value, expected.mean, series.observed * jnp.log(relative)), (value, raw.curvature * relative)
+
+    def quadratic(settings: Array) -> Quadratic:
+        (gradient, mean, scale), (value, precision) = jax.jacfwd(assess, has_aux=True)(settings)
+        fisher = (precision * mean.T) @ mean + scale.T @ scale / 2
+        # Fisher's information fades as either variance nears 0. What the log scale itself adds to the
+        # curvature is then the larger part; at the optimum it follows from the prior's gradient.
+        bend = jnp.maximum(jnp.array(_VARIANCE_POWERS) * (prior - settings), 0.0)
+        curvature = fisher + jnp.diag(1 + bend) / PRIOR_SPREAD**2
+        return Quadratic(value, gradient, -_solve_2x2(curvature, gradient))
+
+    return minimise(
+        lambda settings: assess(settings)[0][0],
+        quadratic,
+        start,
+        tolerance=_SETTINGS_TOLERANCE,
+        longest_step=1.5,
+        active=active,
+    )
+
+
+def _solve_2x2(matrix: Array, vector: Array) -> Array:
+    """Cramer's rule, which spares each step a call out to LAPACK."""
+    (a, b), (c, d) = matrix
+    return jnp.stack([d * vector[0] - b * vector[1], a * vector[1] - c * vector[0]]) / (a * d - b * c)

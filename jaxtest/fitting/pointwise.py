@@ -1,0 +1,58 @@
+"""Each report on its own: the maximum-likelihood estimate and its likelihood-ratio interval."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtest.fitting.estimate import Estimate, Interval, correct_interval
+from jaxtest.fitting.observations import OfPositivity
+from jaxtest.fitting.solver import Quadratic, Solution, minimise
+from jaxtest.kernels.positivity import Assumptions
+
+
+class Pointwise(NamedTuple):
+    estimate: Estimate
+    status: Array
+
+
+@jax.jit
+@jax.vmap
+def fit_reports(positives: Array, negatives: Array, assumed: Assumptions, z: Array) -> Pointwise:
+    """The prevalences in [0, 1] whose log-likelihood is within z^2 / 2 of the best of them.
+
+    Below the FPR the best is 0, and the interval still has a width. The counts contradict the FPR when
+    that best is itself more than z^2 / 2 below an unconstrained one.
+    """
+    counts, mirrored = OfPositivity(positives, negatives), OfPositivity(negatives, positives)
+    free = jnp.log(positives) - jnp.log(negatives)
+    best = jnp.clip(free, jax.scipy.special.logit(assumed.fpr), -jax.scipy.special.logit(assumed.fnr))
+    lower, upper = _upper_limit(mirrored, -best, z), _upper_limit(counts, best, z)
+
+    estimate = correct_interval(Interval(free, -lower.params, upper.params), assumed)
+    contradicted = counts.misfit(best) > z**2 / 2
+    below, above = estimate.below_fpr, estimate.above_sensitivity
+    estimate = estimate._replace(
+        below_fpr=below._replace(upper=below.point & contradicted),
+        above_sensitivity=above._replace(lower=above.point & contradicted),
+    )
+    return Pointwise(estimate, jnp.maximum(lower.status, upper.status))
+
+
+def _upper_limit(counts: OfPositivity, best: Array, z: Array) -> Solution:
+    """The log odds above `best` where the misfit has grown by z^2 / 2, by Gauss-Newton on the shortfall."""
+    positives, negatives = counts
+    target = counts.misfit(best) + z**2 / 2
+
+    def quadratic(log_odds: Array) -> Quadratic:
+        misfit, slope = jax.value_and_grad(counts.misfit)(log_odds)
+        return Quadratic((misfit - target) ** 2 / 2, (misfit - target) * slope, (target - misfit) / slope)
+
+    # Without negatives the likelihood rises all the way to a prevalence of 1.
+    bounded = negatives > 0
+    guess = jnp.log((positives + z**2 / 2) / negatives) + z * jnp.sqrt(1 / (positives + 1) + 1 / negatives)
+    start = jnp.where(bounded, jnp.maximum(guess, best), jnp.inf)
+    return minimise(
+        lambda log_odds: quadratic(log_odds).value, quadratic, start, tolerance=1e-9, active=bounded
+    )

@@ -1,0 +1,50 @@
+"""Taking a weekday reporting pattern out of daily counts."""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from jaxtest.arrays import Floats, Integers
+
+_WEEKS = 8  # the pattern is read from this many weeks on each side, so it may drift
+
+
+def remove_weekday_pattern(days: Integers, positives: Floats, negatives: Floats) -> tuple[Floats, Floats]:
+    """Counts, shaped (series, date), whose odds are divided by their weekday's usual odds ratio.
+
+    That is the Mantel-Haenszel ratio of the weekday against the seven days around it, so a week's pooled
+    positivity stays as it was. It is read from other weeks only, and applied only as far as it predicts
+    the series' own days. A series without a pattern is thus left almost alone.
+    """
+    gaps = np.diff(days, prepend=days[:, :1])
+    longest = 7 * (_WEEKS + 1)
+    place = np.cumsum(np.where(gaps > longest, longest + gaps % 7, gaps), axis=1)
+    width, weeks = len(days), int(place.max()) // 7 + 1
+    cell = place + 7 * weeks * np.arange(width)[:, None]
+
+    def calendar(counts: Floats) -> Floats:
+        return np.bincount(cell.ravel(), counts.ravel(), width * weeks * 7).reshape(width, -1).astype(float)
+
+    def other_weeks(values: Floats) -> Floats:
+        around = 1.0 * (np.arange(-_WEEKS, _WEEKS + 1) != 0)
+        return convolve1d(values.reshape(width, weeks, 7), around, axis=1, mode="constant").reshape(width, -1)
+
+    positive, negative = calendar(positives), calendar(negatives)
+    week_positive, week_negative = (convolve1d(x, np.ones(7), mode="constant") for x in (positive, negative))
+    share = _ratio(week_positive, week_positive + week_negative)
+    # A week cut short by the end of the series would pass a trend off as a pattern.
+    day = np.arange(7 * weeks)
+    whole = (day >= 3) & (day <= place[:, -1:] - 3)
+    seen, due = whole * positive * (1 - share), whole * negative * share
+
+    excess = (other_weeks(seen) + 1) / (other_weeks(due) + 1) - 1
+    weighted = _ratio(due * excess, week_positive * (1 - share))
+    trust = _ratio(np.sum(weighted * (seen - due), axis=1), np.sum(weighted * due * excess, axis=1))
+    odds_ratio = (1 + np.clip(trust, 0, 1)[:, None] * excess).ravel()[cell]
+
+    # Split between the two counts so as to keep the day's information.
+    shrunk = odds_ratio ** -share.ravel()[cell]
+    return positives * shrunk, negatives * shrunk * odds_ratio
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

@@ -1,0 +1,48 @@
+"""What can be said of a row: its fault, what was done about it, and what limits its estimate."""
+
+import enum
+
+import pandas as pd
+from numpy.typing import NDArray
+
+from jaxtest.arrays import Integers, Mask
+
+
+class Flag(enum.IntFlag):
+    """In output, a row's flags are these names in lower case, joined by semicolons."""
+
+    MISSING_COUNT = enum.auto()
+    NO_TESTS = enum.auto()
+    NEGATIVE_COUNT = enum.auto()
+    POSITIVES_ABOVE_TESTS = enum.auto()
+    LATE_NEGATIVES = enum.auto()
+    LATE_POSITIVES = enum.auto()
+    FRACTIONAL_COUNT = enum.auto()
+
+    POOLED = enum.auto()
+    SET_ASIDE = enum.auto()
+
+    WITHHELD = enum.auto()
+    NO_DATA_NEARBY = enum.auto()
+    NOT_CONVERGED = enum.auto()
+
+    BELOW_FPR = enum.auto()
+    CONTRADICTS_FPR = enum.auto()
+    ABOVE_SENSITIVITY = enum.auto()
+    CONTRADICTS_FNR = enum.auto()
+
+
+def has(flags: Integers, flag: Flag) -> Mask:
+    """Which rows carry any bit of `flag`."""
+    return flags & flag.value != 0
+
+
+def mark(flags: Integers, rows: NDArray, flag: Flag) -> None:
+    """Add `flag` to the rows picked by a mask or by indices."""
+    flags[rows] |= flag.value
+
+
+def as_text(flags: Integers) -> pd.Series:
+    codes, distinct = pd.factorize(flags)
+    names = [";".join(str(flag.name).lower() for flag in Flag(int(bits))) for bits in distinct]
+    return pd.Series(pd.array(names, dtype="str").take(codes))

@@ -1,0 +1,28 @@
+"""Which rows are close enough to usable counts to be estimated."""
+
+import numpy as np
+import pandas as pd
+
+from jaxtest.arrays import Mask
+from jaxtest.tables.faults import Rows
+
+_REACH = 14  # days, or two steps of a series that has its rows further apart than a week
+
+
+def within_reach(rows: Rows, used: Mask) -> Mask:
+    """Rows within reach of a used row of their series, or twice that if there is one on each side."""
+    close = used.copy()
+    have, lack = np.flatnonzero(used), np.flatnonzero(~used)
+    if not (have.size and lack.size):
+        return close
+
+    following = np.searchsorted(have, lack)
+    sides = have[np.clip([following - 1, following], 0, have.size - 1)]
+    distances = np.array([[-1], [1]]) * (rows.days[sides] - rows.days[lack])
+    distances = np.where((rows.series[sides] == rows.series[lack]) & (distances > 0), distances, np.inf)
+
+    within = np.diff(rows.series) == 0
+    steps = pd.Series(np.diff(rows.days)[within]).groupby(rows.series[1:][within]).median()
+    reach = np.fmax(_REACH, 2 * steps.reindex(rows.series[lack]).to_numpy())
+    close[lack] = distances.min(axis=0) <= reach * np.isfinite(distances).sum(axis=0)
+    return close

@@ -1,0 +1,131 @@
+"""Repairing reporting faults: pool the rows where that gives a believable total, else set them aside.
+
+A row that lacks results joins the later report that completes it. A negative count joins the report
+next to it whose excess it takes back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtest.arrays import Floats, Integers
+from jaxtest.tables.faults import LONGEST_DELAY, NO_RESULTS, Rows, find_faults
+from jaxtest.tables.flags import Flag, has, mark
+
+_INCOMPLETE = Flag.POSITIVES_ABOVE_TESTS | Flag.LATE_NEGATIVES | Flag.LATE_POSITIVES
+_CLEARLY = np.log(1.5)  # a difference in log odds that decides between two readings
+_AROUND = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+_NO_POOL = -1
+
+
+class Repaired(NamedTuple):
+    """Counts to fit. A pool's total is on the row nearest its middle, and its other rows hold zeros."""
+
+    positives: Floats
+    tests: Floats
+    flags: Integers
+    holder: Integers
+    """The row that holds each row's counts: itself, unless it was pooled."""
+
+    def pooled_mean(self, values: Floats) -> Floats:
+        """A value per row, where the row that holds a pool has the mean over the pool's rows."""
+        members = np.flatnonzero(has(self.flags, Flag.POOLED))
+        holders, which, sizes = np.unique(self.holder[members], return_inverse=True, return_counts=True)
+        shifts = np.bincount(which, values[members] - values[holders][which]) / sizes
+        if shifts.any():
+            values = values.copy()
+            values[holders] += shifts
+        return values
+
+
+def repair(rows: Rows) -> Repaired:
+    flags = find_faults(rows)
+    pool = np.full(len(flags), _NO_POOL)
+    _pool_late_results(rows, flags, pool)
+    for side in (-1, 1):
+        _pool_revisions(rows, flags, pool, side)
+
+    used = np.flatnonzero(pool != _NO_POOL)
+    totals, first, last = _sum_pools(rows, used, pool[used])
+    middle = _middle_rows(rows, used[first], used[last])
+    sizes = last - first + 1
+    mark(flags, used[np.repeat(sizes > 1, sizes)], Flag.POOLED)
+    mark(flags, pool == _NO_POOL, Flag.SET_ASIDE)
+
+    repaired = Repaired(np.zeros(len(flags)), np.zeros(len(flags)), flags, np.arange(len(flags)))
+    repaired.positives[middle], repaired.tests[middle] = totals.positives, totals.tests
+    repaired.holder[used] = np.repeat(middle, sizes)
+    return repaired
+
+
+def _sum_pools(rows: Rows, members: Integers, labels: Integers) -> tuple[Rows, Integers, Integers]:
+    """A row for each stretch of `members` with one label, and where in `members` it begins and ends."""
+    first = np.flatnonzero(np.diff(labels, prepend=_NO_POOL))
+    last = np.flatnonzero(np.diff(labels, append=_NO_POOL))
+    positives, tests = (np.add.reduceat(counts[members], first) for counts in (rows.positives, rows.tests))
+    return Rows(rows.series[members[last]], rows.days[members[last]], positives, tests), first, last
+
+
+def _pool_late_results(rows: Rows, flags: Integers, pool: Integers) -> None:
+    """Give each report a pool of its own, or that of the report that completes it."""
+    at = np.flatnonzero(~has(flags, NO_RESULTS))
+    waiting = has(flags[at], _INCOMPLETE)
+    labels = np.cumsum(~np.roll(waiting, 1) | (np.diff(rows.series[at], prepend=-1) != 0))
+    totals, first, last = _sum_pools(rows, at, labels)
+    completed = ~waiting[last]
+    whole = completed & (totals.positives <= totals.tests)
+    kept = whole & (totals.days - rows.days[at[first]] <= LONGEST_DELAY)
+
+    # If the last report looks right without the others, their results were lost, not late.
+    asked = np.flatnonzero(completed & (first < last))
+    usual = _usual_log_odds(totals._replace(tests=totals.tests * whole), asked)
+    together = np.abs(_log_odds(totals.positives[asked], totals.tests[asked]) - usual)
+    alone = np.abs(_log_odds(rows.positives[at[last[asked]]], rows.tests[at[last[asked]]]) - usual)
+    lost = asked[~whole[asked] | (together > 2 * alone + _CLEARLY)]
+    kept[lost] = False
+
+    pool[at] = np.where(np.repeat(kept, last - first + 1), labels, _NO_POOL)
+    pool[at[last[lost]]] = labels[last[lost]]
+
+
+def _pool_revisions(rows: Rows, flags: Integers, pool: Integers, side: int) -> None:
+    """Add negative counts to the pool before (-1) or after (1) them, if it then looks more usual."""
+    loose = np.flatnonzero(
+        has(flags, Flag.NEGATIVE_COUNT) & ~has(flags, Flag.MISSING_COUNT) & (pool == _NO_POOL)
+    )
+    used = np.flatnonzero(pool != _NO_POOL)
+    if not (loose.size and used.size):
+        return
+    nearest = used[np.clip(np.searchsorted(used, loose) + min(side, 0), 0, used.size - 1)]
+    near = (rows.series[nearest] == rows.series[loose]) & (side * (nearest - loose) > 0)
+    near &= np.abs(rows.days[nearest] - rows.days[loose]) <= LONGEST_DELAY
+    loose, labels = loose[near], pool[nearest[near]]
+
+    totals, first, _ = _sum_pools(rows, used, pool[used])
+    revisions, begins, ends = _sum_pools(rows, loose, labels)
+    target = np.searchsorted(pool[used[first]], labels[begins])
+    usual, before = _usual_log_odds(totals, target), totals.pick(target)
+    after = _log_odds(before.positives + revisions.positives, before.tests + revisions.tests)
+    better = np.abs(after - usual) + _CLEARLY < np.abs(_log_odds(before.positives, before.tests) - usual)
+    pool[loose] = np.where(np.repeat(better, ends - begins + 1), labels, _NO_POOL)
+
+
+def _log_odds(positives: Floats, tests: Floats) -> Floats:
+    """NaN for counts that cannot be, so that they lose every comparison."""
+    possible = (tests > 0) & (positives >= 0) & (positives <= tests)
+    return np.log(np.where(possible, positives + 0.5, np.nan) / (tests - positives + 0.5))
+
+
+def _usual_log_odds(totals: Rows, at: Integers) -> Floats:
+    """The median over the pools around each of these, or NaN where there are none."""
+    return np.ma.median(np.ma.masked_invalid(_log_odds(*totals.beside(at, _AROUND))), axis=1).filled(np.nan)
+
+
+def _middle_rows(rows: Rows, first: Integers, last: Integers) -> Integers:
+    clock = np.cumsum(np.abs(np.diff(rows.days, prepend=0)) + 1)  # rises through all series
+    middle = first.copy()
+    several = first < last
+    halfway = (clock[first[several]] + clock[last[several]]) / 2
+    after = np.searchsorted(clock, halfway)
+    middle[several] = after - (halfway - clock[after - 1] < clock[after] - halfway)
+    return middle

@@ -1,0 +1,1 @@
+"""The public verbs: tables in, results out."""
