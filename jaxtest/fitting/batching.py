@@ -15,9 +15,8 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Called with the amount of work done so far, and the total."""
 
-_CHUNK_CELLS = 24_576  # series x dates: the solver's arrays then stay close to the processor's cache
+_WIDTH = 16  # series in a chunk: enough for the vector units, and few to wait for the slowest
 _CELLS_PER_COMPILATION = 1_000_000  # as many cells are solved in the time that one compilation takes
-_FEW_SERIES = 8
 _FEW_ROWS, _MANY_ROWS = 256, 16_384
 
 
@@ -48,8 +47,7 @@ def plan(lengths: Integers) -> list[tuple[Integers, tuple[int, int]]]:
         savings = {cut: np.sum(padded[left] <= cut) * (length - cut) for cut in np.unique(padded[left])}
         cut = max((cut for cut, cells in savings.items() if cells > _CELLS_PER_COMPILATION), default=0)
         members, left = left[padded[left] > cut], left[padded[left] <= cut]
-        width = _FEW_SERIES if members.size <= 4 * _FEW_SERIES else max(_FEW_SERIES, _CHUNK_CELLS // length)
-        groups += [(members[at : at + width], (width, length)) for at in range(0, members.size, width)]
+        groups += [(members[at : at + _WIDTH], (_WIDTH, length)) for at in range(0, members.size, _WIDTH)]
     return groups
 
 

@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtest.fitting.compiling import scan
+
 AMPLITUDE = 2.0
 """The path's standard deviation in log odds: wide enough for any epidemic, yet proper."""
 
@@ -58,7 +60,7 @@ def forecast(gaps: Array, timescale: Array, data: Expansion) -> Gaussian:
         ), Gaussian(level, variance)
 
     u = gaps / timescale
-    return jax.lax.scan(advance, (jnp.zeros(()),) * 5, (u, jnp.exp(-u), data))[1]
+    return scan(advance, (jnp.zeros(()),) * 5, (u, jnp.exp(-u), data))
 
 
 def log_evidence(expected: Gaussian, data: Expansion) -> Array:

@@ -27,7 +27,7 @@ class Neighbours:
         self.cadence: Floats = np.where(np.isfinite(median), median, 1.0)
         """The usual number of days from one report to the next."""
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: Floats | Mask) -> Floats:
         """The sum with triangular weights, 1 at the date itself."""
         packed = np.take_along_axis(values * self._observed, self._order, axis=1).astype(float)
         reaches = np.maximum(np.round(_DAYS / self.cadence), _FEWEST_REPORTS)

@@ -6,7 +6,7 @@ that maximise the Laplace evidence around it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,23 +15,22 @@ from jax import Array
 from jaxtest.arrays import Values
 from jaxtest.fitting import matern
 from jaxtest.fitting.matern import Expansion
-from jaxtest.fitting.observations import Observations, elementwise_derivative
+from jaxtest.fitting.observations import elementwise_derivative
 from jaxtest.fitting.solver import Quadratic, Solution, Status, minimise
 
 # The settings are log(timescale in days) and log(noise), under independent normal priors.
 PRIOR_SETTINGS = (math.log(60.0), math.log(0.1))
 PRIOR_SPREAD = 2.0
 _FIRST_SETTINGS = (math.log(30.0), math.log(0.1))
-_VARIANCE_POWERS = (
-    -3.0,
-    2.0,
-)  # the path's roughness goes as timescale^-3, and the noise's variance as noise^2
+# Near 0, the evidence moves as about these powers of the timescale and of the noise.
+_VARIANCE_POWERS = (-1.5, 2.0)
 # No stream is taken as steadier than this, which also keeps the filter well conditioned at any count.
 LEAST_NOISE = 1e-3
 
-_PATH_TOLERANCE = 1e-5
-_SETTINGS_TOLERANCE = 1e-3
+_PATH_TOLERANCE = 1e-3
+_SETTINGS_TOLERANCE = 1e-2  # a tenth of their own standard error
 _MOST_ROUNDS = 40
+_PENALTY = 1e9
 
 
 class Series(NamedTuple):
@@ -39,7 +38,8 @@ class Series(NamedTuple):
 
     gaps: Values
     """Days since the previous date."""
-    counts: Observations
+    counts: Any
+    """Any kind of `Observations`."""
     observed: Values
     """Whether the date has any tests."""
     information: Values
@@ -118,29 +118,28 @@ def _solve_path(series: Series, settings: Array, start: Array, active: Array) ->
     """The posterior mode at given settings.
 
     The prior's pull on the path, K^-1 (path - centre), moves in step with the path. Carrying it gives
-    the prior's density without the ill-conditioned K^-1.
+    the prior's density without the ill-conditioned K^-1. It is first known at the end of a full step,
+    so the share of it that is still unknown bears a heavy penalty, as in an infeasible-start method.
     """
     timescale, noise = jnp.exp(settings)
     weight = weights(series.information, noise)
 
-    def newton(path: Array) -> tuple[Array, Array, Array]:
-        """The likelihood's slope here, then the full step and the pull at its end."""
+    def objective(params: tuple[Array, Array, Array]) -> Array:
+        path, pull, unknown = params
+        fit = jnp.sum(weight * series.counts.misfit(path) + pull * (path - series.centre) / 2)
+        return fit + _PENALTY * unknown
+
+    def quadratic(params: tuple[Array, Array, Array]) -> Quadratic:
+        path, pull, unknown = params
         data = _tempered(_expand(series, path), weight)
         move = matern.posterior_move(series.gaps, timescale, data)
-        return data.slope, move, data.slope - data.curvature * move
+        gradient = (pull - data.slope, jnp.zeros_like(pull), _PENALTY)
+        return Quadratic(
+            objective(params), gradient, (move, data.slope - data.curvature * move - pull, -unknown)
+        )
 
-    def objective(params: tuple[Array, Array]) -> Array:
-        path, pull = params
-        return jnp.sum(weight * series.counts.misfit(path) + pull * (path - series.centre) / 2)
-
-    def quadratic(params: tuple[Array, Array]) -> Quadratic:
-        path, pull = params
-        slope, move, next_pull = newton(path)
-        return Quadratic(objective(params), (pull - slope, jnp.zeros_like(pull)), (move, next_pull - pull))
-
-    # The pull is known only at the end of a full step, so take one first.
-    _, move, pull = newton(start)
-    mode = minimise(objective, quadratic, (start + move, pull), tolerance=_PATH_TOLERANCE, active=active)
+    first = (start, jnp.zeros_like(start), jnp.ones(()))
+    mode = minimise(objective, quadratic, first, tolerance=_PATH_TOLERANCE, active=active)
     return mode._replace(params=mode.params[0])
 
 

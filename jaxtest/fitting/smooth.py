@@ -14,6 +14,7 @@ from jax import Array
 
 from jaxtest.arrays import Floats, Integers, Values
 from jaxtest.fitting.batching import Chunk, Progress, map_series
+from jaxtest.fitting.compiling import compiled
 from jaxtest.fitting.estimate import Interval
 from jaxtest.fitting.neighbours import Neighbours
 from jaxtest.fitting.observations import OfPositivity, OfPrevalence, shares
@@ -106,7 +107,8 @@ def prepare(days: Integers, positives: Floats, negatives: Floats) -> tuple[Serie
             days[daily], positives[daily], negatives[daily]
         )
 
-    near_positives, near_negatives, near_reports = map(neighbours.total, (positives, negatives, observed))
+    near_positives, near_negatives = neighbours.total(positives), neighbours.total(negatives)
+    near_reports = neighbours.total(observed)
     series = Series(
         gaps=np.diff(days, prepend=days[:, :1]) / unit[:, None],
         counts=OfPositivity(positives, negatives),
@@ -133,7 +135,7 @@ def _fit_steady(
     return _solve_positivity(series, z)
 
 
-@jax.jit
+@compiled
 def _solve_positivity(series: Series, z: float) -> tuple[Interval, Path]:
     path = jax.vmap(fit_path)(series)
     return _limits(path, z), path
@@ -162,7 +164,7 @@ def _fit_changing(
     return _solve_prevalence(series._replace(counts=counts), low_margin / 2, high_margin / 2, z)
 
 
-@jax.jit
+@compiled
 def _solve_prevalence(
     series: Series, low_margin: Array, high_margin: Array, z: float
 ) -> tuple[Interval, Path]:

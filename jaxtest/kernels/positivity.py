@@ -22,7 +22,7 @@ class Assumptions(NamedTuple):
     fnr: Values
 
 
-def reweigh(infected: Array, uninfected: Array, bias: ArrayLike) -> tuple[Array, Array]:
+def reweigh(infected: Values, uninfected: Values, bias: ArrayLike) -> tuple[Array, Array]:
     """Multiply the odds `infected / uninfected` by e^bias, and return the two shares (3.8)."""
     infected = infected * jax.nn.sigmoid(bias)
     uninfected = uninfected * jax.nn.sigmoid(jnp.negative(bias))
@@ -30,14 +30,14 @@ def reweigh(infected: Array, uninfected: Array, bias: ArrayLike) -> tuple[Array,
     return infected / total, uninfected / total
 
 
-def apparent(infected: Array, uninfected: Array, assumed: Assumptions) -> tuple[Array, Array]:
+def apparent(infected: Values, uninfected: Values, assumed: Assumptions) -> tuple[Array, Array]:
     """The chances that a test reads positive and negative, given the population's two shares (3.23)."""
     bias, fpr, fnr = assumed
     infected, uninfected = reweigh(infected, uninfected, bias)
     return infected * (1 - fnr) + uninfected * fpr, infected * fnr + uninfected * (1 - fpr)
 
 
-def corrected(positive: Array, negative: Array, assumed: Assumptions) -> tuple[Array, Array]:
+def corrected(positive: Values, negative: Values, assumed: Assumptions) -> tuple[Array, Array]:
     """The inverse of `apparent` (4.3). Prevalence is 0 below the FPR, and 1 above the sensitivity."""
     bias, fpr, fnr = assumed
     infected = jnp.where(positive < fpr, 0.0, positive - fpr)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
@@ -68,18 +69,19 @@ class Curves:
         grid = figure.add_gridspec(down, across, wspace=0.22, hspace=0.5, **margins)
 
         ends = np.cumsum(self.series["rows"].to_numpy())
-        legend = {}
+        legend: dict[str, Artist] = {}
         for cell, at in enumerate(shown):
             axes, about = figure.add_subplot(grid[cell]), self.series.iloc[at]
             rows = slice(ends[at] - about["rows"], ends[at])
             _panel(axes, self.estimates.iloc[rows], self.flags[rows], self.level)
-            name = textwrap.shorten(", ".join(str(about[column]) for column in self.by), 200)[:44]
+            name = textwrap.shorten(", ".join(map(str, about.iloc[: len(self.by)])), 200)[:44]
             axes.set_title(name, loc="left", fontsize=10, fontweight="bold", pad=3, parse_math=False)
             if about["status"] != "converged":
                 axes.text(
                     0.5, 0.5, about["status"], transform=axes.transAxes, ha="center", fontsize=8, color=_RED
                 )
-            legend |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+            handles, labels = axes.get_legend_handles_labels()
+            legend |= zip(labels, handles, strict=True)
 
         title = "Prevalence" + (f" by {', '.join(map(str, self.by))}" if self.by else "")
         if len(chosen) > len(shown):
@@ -91,8 +93,10 @@ class Curves:
             loc="upper left",
             bbox_to_anchor=(margins["left"], 1 - 0.35 / height),
             borderaxespad=0,
-            ncols=int(width / 1.9),
+            ncols=int(width / 1.5),
             frameon=False,
+            columnspacing=1.0,
+            handletextpad=0.4,
             fontsize=9,
         )
         return figure
@@ -148,5 +152,5 @@ def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> Non
 def _top_of_scale(rows: pd.DataFrame, sound: np.ndarray) -> float:
     """Room for the whole curve and most of the rest, so that a few wild days do not flatten it."""
     tops = [rows["prevalence"].max(), rows["upper"].quantile(0.95), pd.Series(sound).quantile(0.95)]
-    top = np.nan_to_num(tops).max()
+    top = np.nan_to_num([*tops, rows["true_prevalence"].max() if "true_prevalence" in rows else 0]).max()
     return min(1.0, 1.15 * top) if top > 0 else 1.0

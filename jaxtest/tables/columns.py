@@ -68,7 +68,7 @@ def as_numbers(column: pd.Series) -> Floats:
     missing = text.isna() | text.isin(_MISSING)
     if (bad := ~missing & ~text.str.fullmatch(_NUMBER)).any():
         refuse_cells(column, bad, "is not a plain number such as 4880 or 0.02. Leave a missing value blank.")
-    return text.mask(missing).astype("float64[pyarrow]").to_numpy(np.float64, na_value=np.nan)
+    return as_numbers(text.mask(missing).astype("float64[pyarrow]"))
 
 
 def as_counts(column: pd.Series) -> Floats:

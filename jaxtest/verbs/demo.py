@@ -4,8 +4,6 @@ import dataclasses
 import time
 from pathlib import Path
 
-import numpy as np
-
 from jaxtest.errors import InputError
 from jaxtest.tables.write import check_outputs, whole_file, write_table
 from jaxtest.verbs.fit import fit
@@ -40,16 +38,14 @@ def demo(folder: Path, series: int, seed: int) -> str:
 
     given = rows.dropna(subset="prevalence")
     truth, raw = given["true_prevalence"], given["positives"] / given["tests"].where(given["tests"] > 0)
-    error, raw_error = (
-        100 * np.sqrt(np.mean((values - truth) ** 2)) for values in (given["prevalence"], raw)
-    )
+    missed, raw_missed = (100 * (values - truth).abs().median() for values in (given["prevalence"], raw))
     covered = truth.between(given["lower"], given["upper"]).mean()
     return "\n".join(
         [
-            f"Simulated {series:,} series of daily counts with reporting faults, at FPR {_FPR}, FNR {_FNR}, bias {_BIAS}.",
+            f"Simulated {series:,} faulty daily series at FPR {_FPR}, FNR {_FNR} and bias {_BIAS}.",
             f"Fitted them in {seconds:.1f} s, compilation included.",
             result.summary,
-            f"Root-mean-square error: {error:.2f} percentage points, against {raw_error:.2f} for raw positivity.",
+            f"Median error: {missed:.2f} percentage points, against {raw_missed:.2f} for raw positivity.",
             f"The 95% intervals hold the truth on {covered:.1%} of days.",
             f"Wrote {counts_file}, {table_file} and {picture_file}.",
         ]

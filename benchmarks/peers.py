@@ -1,0 +1,65 @@
+"""Running the R packages that the benchmarks compare with, and describing the machine."""
+
+import os
+import platform
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import jax
+import pandas as pd
+
+
+def run_r(script: str, table: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """The table that an R script of this folder makes from `table`, and the seconds that it reports."""
+    if not shutil.which("Rscript"):
+        sys.exit(
+            "This needs R. On Debian, install r-cran-mgcv r-cran-prevalence r-cran-epir"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        given, made = Path(folder, "given.csv"), Path(folder, "made.csv")
+        table.to_csv(given, index=False)
+        command = ["Rscript", Path(__file__).with_name(script), given, made]
+        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        return pd.read_csv(made), float(printed.split()[-1])
+
+
+def mgcv(counts: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    """mgcv's positivity and limits at each row of simulated counts, and its seconds per series."""
+    table = pd.DataFrame(
+        {
+            "series": pd.factorize(counts["series"])[0],
+            "t": (counts["date"] - counts["date"].min()).dt.days,
+            "n": counts["tests"],
+            "q": counts["positives"],
+        }
+    )
+    fitted, seconds = run_r("mgcv.R", table)
+    return fitted, seconds / counts["series"].nunique()
+
+
+def timed(work: Callable[[], object], repeats: int = 3) -> float:
+    """The median seconds of a call, after one call that compiles it."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        jax.block_until_ready(work())
+        times.append(time.perf_counter() - began)
+    return sorted(times[1:])[repeats // 2]
+
+
+def peak_gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
+
+
+def machine() -> str:
+    return (
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"JAX {jax.__version__} on {jax.default_backend()}"
+    )
