@@ -13,7 +13,9 @@ def main() -> None:
     theirs = mgcv(counts.head(SAMPLE * DAYS))[1]
     print(machine())
     print(f"mgcv, one core: {1e3 * theirs:.1f} ms a series")
-    print(f"jaxtest, table to table, compiled: {1e3 * ours:.2f} ms a series, {theirs / ours:.0f} times faster")
+    print(
+        f"jaxtest, table to table, compiled: {1e3 * ours:.2f} ms a series, {theirs / ours:.0f} times faster"
+    )
     print(f"Peak memory: {peak_gigabytes():.2f} GB")
 
 

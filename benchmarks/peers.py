@@ -18,9 +18,7 @@ import pandas as pd
 def run_r(script: str, table: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     """The table that an R script of this folder makes from `table`, and the seconds that it reports."""
     if not shutil.which("Rscript"):
-        sys.exit(
-            "This needs R. On Debian, install r-cran-mgcv r-cran-prevalence r-cran-epir"
-        )
+        sys.exit("This needs R. On Debian, install r-cran-mgcv r-cran-prevalence r-cran-epir")
     with tempfile.TemporaryDirectory() as folder:
         given, made = Path(folder, "given.csv"), Path(folder, "made.csv")
         table.to_csv(given, index=False)

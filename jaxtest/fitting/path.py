@@ -134,9 +134,8 @@ def _solve_path(series: Series, settings: Array, start: Array, active: Array) ->
         data = _tempered(_expand(series, path), weight)
         move = matern.posterior_move(series.gaps, timescale, data)
         gradient = (pull - data.slope, jnp.zeros_like(pull), _PENALTY)
-        return Quadratic(
-            objective(params), gradient, (move, data.slope - data.curvature * move - pull, -unknown)
-        )
+        step = (move, data.slope - data.curvature * move - pull, -unknown)
+        return Quadratic(objective(params), gradient, step)
 
     first = (start, jnp.zeros_like(start), jnp.ones(()))
     mode = minimise(objective, quadratic, first, tolerance=_PATH_TOLERANCE, active=active)

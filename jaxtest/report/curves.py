@@ -93,7 +93,7 @@ class Curves:
             loc="upper left",
             bbox_to_anchor=(margins["left"], 1 - 0.35 / height),
             borderaxespad=0,
-            ncols=int(width / 1.5),
+            ncols=int(width / 1.3),
             frameon=False,
             columnspacing=1.0,
             handletextpad=0.4,

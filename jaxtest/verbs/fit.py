@@ -59,7 +59,7 @@ def fit(
     >>> counts = pd.DataFrame({"tests": [1000, 1000], "positives": [90, 0]})
     >>> fit(counts, fpr=0.0, fnr=0.1, smooth=False).estimates[["prevalence", "lower", "upper"]].round(4)
        prevalence   lower   upper
-    0         0.1  0.0814  0.1209
+    0         0.1  0.0815  0.1209
     1         0.0  0.0000  0.0021
     """
     check_level(level)

@@ -1,0 +1,38 @@
+from pathlib import Path
+
+import jax
+import matplotlib
+import pytest
+
+from jaxtest.cli import main
+
+matplotlib.use("agg")
+
+PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def x64():
+    """For tests that call below the public functions, or trace them. The others run with x64 off."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the agencies' files are not part of the project, and are not beside it")
+    return PUBLIC_DATA
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    """Run a command line in an empty folder. Gives the exit status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        with pytest.raises(SystemExit) as stop:
+            main([*line.split(), *map(str, more)])
+        return stop.value.code or 0, *capfd.readouterr()
+
+    return run

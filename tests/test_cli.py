@@ -1,0 +1,92 @@
+"""The command line, from file to file."""
+
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jaxtest
+
+GOOD = "date,tests,positives\n2021-01-01,100,5\n2021-01-02,100,7\n"
+FIT = "fit in.csv --fpr 0.005 --fnr 0.2"
+
+
+def read(text):
+    return pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+
+
+def test_simulate_then_fit_equals_the_library(run):
+    assert run("simulate --series 2 --faults -o in.csv")[0] == 0
+    status, _, summary = run(f"{FIT} --by series -o out.csv --series-output series.csv --plot curves.png")
+    expected = jaxtest.fit(jaxtest.simulate(series=2, faults=True), fpr=0.005, fnr=0.2, by="series")
+    written = pd.read_csv("out.csv", parse_dates=["date"]).fillna({"flag": ""})
+    assert (status, summary.splitlines()[-1]) == (0, expected.summary)
+    pd.testing.assert_frame_equal(written, expected.estimates, check_exact=True)
+    assert pd.read_csv("series.csv").status.tolist() == ["converged"] * 2
+    assert Path("curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_demo(run):
+    status, report, _ = run("demo --series 6")
+    assert status == 0
+    assert "6 of 6 series converged" in report
+    assert len(pd.read_csv("jaxtest-demo/estimates.csv")) == 6 * 365
+    assert Path("jaxtest-demo/curves.png").stat().st_size > 10_000
+
+
+def test_semicolons_weeks_and_codes(run):
+    lines = [f"{code};{week};5;100" for code in ("01", "1", "2A", "NA") for week in ("2020-S53", "2021-S01")]
+    Path("in.csv").write_text("\n".join(["dep;week;P;T", *lines]))
+    table = read(run(f"{FIT} --by dep --tests T --positives P --no-smooth")[1])
+    assert table.dep.unique().tolist() == ["01", "1", "2A", "NA"]
+    assert table.date.unique().tolist() == ["2020-12-28", "2021-01-04"]
+
+
+def test_a_formula_stays_text(run):
+    Path("in.csv").write_text('name,tests,positives\n"=SUM(1,2)",100,5\n-3,100,5\n')
+    assert set(read(run(f"{FIT} --by name --no-smooth")[1]).name) == {"'=SUM(1,2)", "-3"}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        (GOOD, "--fpr 0.5 --fnr 0.5", "FPR + FNR is 1"),
+        (GOOD, "--fpr 0 --fnr 20", "write 20% as 0.2"),
+        (GOOD, "--fpr 0 --fnr 20%", "write 20% as 0.2"),
+        (GOOD, "--fpr nan --fnr 0", "fpr is nan"),
+        (GOOD, "--fpr 0", "Give fnr or sensitivity"),
+        (GOOD, "--fpr 0 --fnr 0 --sensitivity 1", "not both"),
+        (GOOD, "--fpr 0 --fnr 0 --level 95", "level must be"),
+        (GOOD, "--fpr 0 --fnr 0 --tests test", "no column 'test'"),
+        (GOOD, "--fpr 0 --fnr 0 --plot a.txt", "Cannot draw"),
+        (GOOD, "--fpr 0 --fnr 0 --series-output in.csv", "is an input"),
+        (GOOD, "--fpr 0 --fnr 0 --plot none/a.png", "no folder"),
+        ("", "--fpr 0 --fnr 0", "empty"),
+        ("date,tests,positives\n", "--fpr 0 --fnr 0", "empty"),
+        (GOOD.replace("positives", "x"), "--fpr 0 --fnr 0", "no positives column"),
+        (GOOD.replace(",7", ",seven"), "--fpr 0 --fnr 0", "'seven'"),
+        (GOOD.replace("01-02", "02-30"), "--fpr 0 --fnr 0", "2021-02-30"),
+        (GOOD.replace("01-02", "01-01"), "--fpr 0 --fnr 0", "--by"),
+    ],
+)
+def test_a_mistake_is_named_and_touches_nothing(run, content, options, cause):
+    Path("in.csv").write_text(content)
+    Path("out.csv").write_text("earlier")
+    status, output, message = run(f"fit in.csv -o out.csv {options}")
+    assert (status, output) == (2, "")
+    assert cause in message
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {
+        "in.csv": content,
+        "out.csv": "earlier",
+    }
+
+
+def test_help_needs_no_jax():
+    shown = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "jaxtest", "fit", "--help"], capture_output=True, text=True
+    )
+    assert "--fpr" in shown.stdout
+    assert "jaxlib" not in shown.stderr
