@@ -4,8 +4,8 @@ from pathlib import Path
 
 import jax
 import jax.numpy as jnp
-import mpmath
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from scipy import stats
@@ -13,17 +13,6 @@ from scipy import stats
 from jaxtest.kernels import log_likelihood
 
 REFERENCE = pd.read_csv(Path(__file__).parent / "reference" / "likelihood.csv")
-mpmath.mp.dps = 50
-
-
-def oracle(positives, tests, *parameters):
-    prevalence, bias, fpr, fnr = map(mpmath.mpf, parameters)
-    weight = prevalence * mpmath.exp(bias)
-    infected = weight / (weight + 1 - prevalence)
-    chance = infected * (1 - fnr) + (1 - infected) * fpr
-    return mpmath.log(
-        mpmath.binomial(tests, positives) * chance**positives * (1 - chance) ** (tests - positives)
-    )
 
 
 def ours(positives, tests, parameters, method="exact"):
@@ -43,7 +32,8 @@ def test_keeps_its_digits_at_any_number_of_tests():
     parameters = rng.uniform([0, -2, 0, 0], [1, 2, 0.1, 0.4], (200, 4)) ** [4, 1, 1, 1]
     positives = rng.binomial(tests, rng.uniform(size=200) ** 3)
     expected = [
-        float(oracle(int(q), int(n), *p)) for q, n, p in zip(positives, tests, parameters, strict=True)
+        float(oracle.with_replacement(int(q), int(n), *p))
+        for q, n, p in zip(positives, tests, parameters, strict=True)
     ]
     np.testing.assert_allclose(ours(positives, tests, parameters.T), expected, rtol=1e-12, atol=1e-12)
 
@@ -60,14 +50,9 @@ def test_keeps_its_digits_at_any_number_of_tests():
     ],
 )
 def test_gradient_and_hessian(x64, positives, tests, at):
-    def exact(*orders):
-        return float(mpmath.diff(lambda *p: oracle(positives, tests, *p), at, tuple(sum(orders))))
-
-    unit = np.eye(4, dtype=int)
-    gradient = jax.grad(ours, 2)(positives, tests, jnp.array(at))
-    hessian = jax.hessian(ours, 2)(positives, tests, jnp.array(at))
-    np.testing.assert_allclose(gradient, [exact(i) for i in unit], rtol=1e-10, atol=1e-10)
-    np.testing.assert_allclose(hessian, [[exact(i, j) for i in unit] for j in unit], rtol=1e-10, atol=1e-10)
+    gradient, hessian = oracle.derivatives(lambda *p: oracle.with_replacement(positives, tests, *p), at)
+    for derive, expected in ((jax.grad, gradient), (jax.hessian, hessian)):
+        np.testing.assert_allclose(derive(ours, 2)(positives, tests, jnp.array(at)), expected, 1e-10, 1e-10)
 
 
 def test_gaussian_has_the_binomial_mean_and_variance():

@@ -9,35 +9,57 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import digamma, gammaln
 
-_STIRLING_SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
-_ATANH_SERIES = tuple(1 / power for power in range(19, 1, -2))
+from jaxtest.kernels.elementary import polynomial
+
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+_ATANH_SERIES = tuple(1 / power for power in range(3, 20, 2))
+_FEW_TESTS = 2_000  # up to here the separable form is good to 5e-13
 
 
 def _stirling_remainder(count: Array) -> Array:
     """log(n!) - (n log n - n), which is 0 at n = 0."""
     small, large = jnp.minimum(count, 15.0), jnp.maximum(count, 15.0)
     direct = gammaln(small + 1) - small * jnp.log(jnp.where(small > 0, small, 1.0)) + small
-    series = jnp.polyval(jnp.array(_STIRLING_SERIES), large**-2) / large
+    series = polynomial(_STIRLING_SERIES, large**-2) / large
     return jnp.where(count < 15, direct, 0.5 * jnp.log(2 * math.pi * large) + series)
 
 
 def _poisson_misfit(count: Array, mean: Array) -> Array:
     """n log(n / mean) + mean - n, by a series where those terms cancel."""
     gap = (count - mean) / (count + mean)
-    series = gap * (count - mean) + 2 * count * gap**3 * jnp.polyval(jnp.array(_ATANH_SERIES), gap**2)
+    series = gap * (count - mean) + 2 * count * gap**3 * polynomial(_ATANH_SERIES, gap**2)
     direct = count * jnp.log(count / mean) + mean - count
     return jnp.where(count == 0, mean, jnp.where(jnp.abs(gap) < 0.1, series, direct))
 
 
+def _separable_misfit(count: Array, tests: Array, chance: Array) -> Array:
+    """n log(n / mean), with no logarithm of both a count and a chance. On a grid none is taken per cell."""
+    observed = jnp.log(jnp.where(count > 0, count / tests, 1.0))
+    return jnp.where(count == 0, 0 * chance, count * (observed - jnp.log(chance)))
+
+
 @jax.custom_jvp
 def log_binomial(positives: Array, negatives: Array, positive: Array, negative: Array) -> Array:
-    """log P of the two counts, where `positive` and `negative` are their chances and sum to 1."""
-    tests = positives + negatives
+    """log P of the two counts, where `positive` and `negative` are their chances and sum to 1.
+
+    It is -inf where a count is negative.
+    """
+    tests, impossible = positives + negatives, (positives < 0) | (negatives < 0)
+    positives, negatives = jnp.where(impossible, 0.0, positives), jnp.where(impossible, 0.0, negatives)
     arrangements = (
         _stirling_remainder(tests) - _stirling_remainder(positives) - _stirling_remainder(negatives)
     )
-    misfit = _poisson_misfit(positives, tests * positive) + _poisson_misfit(negatives, tests * negative)
-    return arrangements - misfit
+    arrangements = jnp.where(impossible, -jnp.inf, arrangements)
+
+    def separable() -> Array:
+        misfit = _separable_misfit(positives, tests, positive) + _separable_misfit(negatives, tests, negative)
+        return arrangements - misfit
+
+    def saddle_point() -> Array:
+        misfit = _poisson_misfit(positives, tests * positive) + _poisson_misfit(negatives, tests * negative)
+        return arrangements - misfit
+
+    return jax.lax.cond(jnp.any(tests > _FEW_TESTS), saddle_point, separable)
 
 
 def _log_binomial_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:

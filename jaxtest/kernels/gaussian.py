@@ -1,9 +1,11 @@
-"""The Gaussian approximation to the law of the positives."""
+"""The Gaussian approximations to the law of the positives."""
 
 import math
 
 import jax.numpy as jnp
 from jax import Array
+
+from jaxtest.kernels.positivity import Assumptions, among_tested, readings, reweigh
 
 
 def log_gaussian(count: Array, mean: Array, variance: Array) -> Array:
@@ -12,3 +14,25 @@ def log_gaussian(count: Array, mean: Array, variance: Array) -> Array:
     variance = jnp.where(certain, 1.0, variance)
     density = -0.5 * ((count - mean) ** 2 / variance + jnp.log(2 * math.pi * variance))
     return jnp.where(certain, jnp.where(count == mean, 0.0, -jnp.inf), density)
+
+
+def through_errors(tests: Array, infected: Array, spread: Array, assumed: Assumptions) -> tuple[Array, Array]:
+    """The mean and variance of the positives, from those of the infected among the tested (3.19, 3.21)."""
+    fpr, fnr, uninfected = assumed.fpr, assumed.fnr, tests - infected
+    errors = infected * fnr * (1 - fnr) + uninfected * fpr * (1 - fpr)
+    return readings(infected, uninfected, assumed)[0], errors + (1 - fpr - fnr) ** 2 * spread
+
+
+def gaussian_moments(tests: Array, prevalence: Array, assumed: Assumptions) -> tuple[Array, Array]:
+    """The mean and variance of the positives: exact with replacement, and to leading order without.
+
+    There the tested and the untested are two binomials with a fixed sum, so their precisions add.
+    """
+    infected, uninfected = among_tested(prevalence, 1 - prevalence, assumed.bias, assumed.sampled)
+    spread = tests * infected * uninfected
+    if assumed.sampled is not None:
+        # The variance of an untested person over that of a tested one, which is finite at any prevalence.
+        up, down = reweigh(1.0, 1.0, assumed.bias)
+        untested = (1 - assumed.sampled) * up * down / (infected * down + uninfected * up) ** 2
+        spread *= untested / (untested + assumed.sampled)
+    return through_errors(tests, tests * infected, spread, assumed)

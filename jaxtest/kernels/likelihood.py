@@ -7,12 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtest.kernels.arguments import Testing, check_choice, is_whole, nan_unless, testing
 from jaxtest.kernels.binomial import log_binomial
-from jaxtest.kernels.gaussian import log_gaussian
-from jaxtest.kernels.positivity import Assumptions, apparent
+from jaxtest.kernels.blocks import in_blocks
+from jaxtest.kernels.finite import infected_count, log_without_replacement
+from jaxtest.kernels.gaussian import gaussian_moments, log_gaussian
+from jaxtest.kernels.positivity import apparent
 from jaxtest.kernels.precision import in_float64
 
-METHODS = ("exact", "gaussian")
+METHODS = ("exact", "gaussian", "finite-gaussian")
 
 
 @in_float64
@@ -24,41 +27,49 @@ def log_likelihood(
     bias: ArrayLike = 0.0,
     fpr: ArrayLike = 0.0,
     fnr: ArrayLike = 0.0,
+    population: ArrayLike | None = None,
     method: str = "exact",
 ) -> Array:
-    """log P(positives | tests), sampling with replacement. All arguments broadcast.
+    """log P(positives | tests), in float64. All arguments broadcast.
 
-    With m = sigmoid(logit(prevalence) + bias), the positives are binomial with chance
-    m (1 - fnr) + (1 - m) fpr. `method="gaussian"` is the normal law of the same mean and variance.
+    Without `population`, sampling is with replacement: for m = sigmoid(logit(prevalence) + bias), the
+    positives are binomial with chance m (1 - fnr) + (1 - m) fpr. With it, nobody is tested twice and
+    prevalence * population are infected. Between whole numbers of infected the value is interpolated.
 
-    The result is float64. It is -inf for an impossible count, and NaN for negative tests or a rate
-    outside [0, 1]. Fractional counts follow the gamma function.
+    `method="gaussian"` is the normal law with the binomial's mean and variance, whatever the population.
+    `"finite-gaussian"` allows for the population.
+
+    The result is -inf for an impossible count. It is NaN for a rate outside [0, 1], negative tests, or
+    more tests than people. Without replacement, counts and population must be whole; with replacement,
+    fractional counts follow the gamma function.
 
     >>> round(float(log_likelihood(30, 1000, 0.02, bias=0.5, fpr=0.005, fnr=0.2)), 6)
     -2.620115
+    >>> exact = log_likelihood(110, 1000, 0.03, bias=1, fpr=0.05, fnr=0.1, population=10_000)
+    >>> round(float(jnp.exp(exact)), 6)
+    0.040701
     """
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    positives, tests, prevalence, bias, fpr, fnr = (
-        jnp.asarray(value, jnp.float64) for value in (positives, tests, prevalence, bias, fpr, fnr)
-    )
-    return _log_likelihood(positives, tests, prevalence, Assumptions(bias, fpr, fnr), method)
+    check_choice("method", method, METHODS)
+    law = testing(tests, prevalence, bias, fpr, fnr, population)
+    return log_chance(jnp.asarray(positives, jnp.float64), law, method)
 
 
 @functools.partial(jax.jit, static_argnames="method")
-def _log_likelihood(
-    positives: Array, tests: Array, prevalence: Array, assumed: Assumptions, method: str
-) -> Array:
-    positive, negative = apparent(prevalence, 1 - prevalence, assumed)
-    if method == "exact":
-        value = log_binomial(positives, tests - positives, positive, negative)
-    else:
-        value = log_gaussian(positives, tests * positive, tests * positive * negative)
-    value = jnp.where((positives < 0) | (positives > tests), -jnp.inf, value)
-    valid = (tests >= 0) & _is_rate(prevalence) & _is_rate(assumed.fpr) & _is_rate(assumed.fnr)
-    # A product, so that the derivatives outside the domain are NaN too.
-    return value * jnp.where(valid, 1.0, jnp.nan)
+def log_chance(positives: Array, law: Testing, method: str = "exact") -> Array:
+    """`log_likelihood` for arguments that are float64 already."""
+    tests, prevalence, assumed, population = law = law.checked()
+    if method != "exact":
+        assumed = assumed._replace(sampled=None) if method == "gaussian" else assumed
+        value = log_gaussian(positives, *gaussian_moments(tests, prevalence, assumed))
+        return value + jnp.where((positives < 0) | (positives > tests), -jnp.inf, 0.0)
+    if population is None:
+        return log_binomial(positives, tests - positives, *apparent(prevalence, 1 - prevalence, assumed))
+    return in_blocks(_log_finite, positives, law)
 
 
-def _is_rate(value: Array) -> Array:
-    return (value >= 0) & (value <= 1)
+def _log_finite(positives: Array, law: Testing) -> Array:
+    tests, prevalence, assumed, population = law
+    possible = (positives >= 0) & (positives <= tests) & is_whole(positives)
+    infected = infected_count(prevalence, population)
+    value = log_without_replacement(jnp.where(possible, positives, 0.0), tests, infected, population, assumed)
+    return nan_unless(~jnp.isnan(positives + infected + assumed.bias), jnp.where(possible, value, -jnp.inf))

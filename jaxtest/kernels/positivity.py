@@ -20,6 +20,8 @@ class Assumptions(NamedTuple):
     bias: Values
     fpr: Values
     fnr: Values
+    sampled: Values = None
+    """The share of the population that is tested, without replacement. None or 0 is with replacement."""
 
 
 def reweigh(infected: Values, uninfected: Values, bias: ArrayLike) -> tuple[Array, Array]:
@@ -30,16 +32,45 @@ def reweigh(infected: Values, uninfected: Values, bias: ArrayLike) -> tuple[Arra
     return infected / total, uninfected / total
 
 
-def apparent(infected: Values, uninfected: Values, assumed: Assumptions) -> tuple[Array, Array]:
-    """The chances that a test reads positive and negative, given the population's two shares (3.23)."""
-    bias, fpr, fnr = assumed
-    infected, uninfected = reweigh(infected, uninfected, bias)
+def among_tested(infected: Values, uninfected: Values, bias: Values, sampled: Values) -> tuple[Array, Array]:
+    """The two shares among the tested, whose odds are e^bias times those of the untested.
+
+    Testing a large share of the population uses up the infected, which dampens the bias. The odds o of
+    the tested then solve `uninfected o^2 + middle o = e^bias infected`.
+    """
+    if sampled is None:
+        return reweigh(infected, uninfected, bias)
+    ratio = jnp.exp(bias)
+    # 1 - sampled - infected, from whichever share has the digits.
+    rest = jnp.where(infected < 0.5, 1 - sampled - infected, uninfected - sampled)
+    spare = jnp.where(infected < 0.5, sampled - infected, uninfected - (1 - sampled))
+    middle = rest + ratio * spare
+    root = jnp.sqrt(middle**2 + 4 * ratio * infected * uninfected)
+    top = jnp.where(middle > 0, 2 * ratio * infected, root - middle)
+    bottom = jnp.where(middle > 0, root + middle, 2 * uninfected)
+    return top / (top + bottom), bottom / (top + bottom)
+
+
+def readings(infected: Values, uninfected: Values, assumed: Assumptions) -> tuple[Array, Array]:
+    """The chances that a test reads positive and negative, given the two shares among the tested (3.23)."""
+    fpr, fnr = assumed.fpr, assumed.fnr
     return infected * (1 - fnr) + uninfected * fpr, infected * fnr + uninfected * (1 - fpr)
+
+
+def apparent(infected: Values, uninfected: Values, assumed: Assumptions) -> tuple[Array, Array]:
+    """The chances that a test reads positive and negative, given the population's two shares."""
+    return readings(*among_tested(infected, uninfected, assumed.bias, assumed.sampled), assumed)
 
 
 def corrected(positive: Values, negative: Values, assumed: Assumptions) -> tuple[Array, Array]:
     """The inverse of `apparent` (4.3). Prevalence is 0 below the FPR, and 1 above the sensitivity."""
-    bias, fpr, fnr = assumed
+    bias, fpr, fnr, sampled = assumed
     infected = jnp.where(positive < fpr, 0.0, positive - fpr)
     uninfected = jnp.where(negative < fnr, 0.0, negative - fnr)
-    return reweigh(infected, uninfected, -bias)
+    untested = reweigh(infected, uninfected, -bias)
+    if sampled is None:
+        return untested
+    tested = reweigh(infected, uninfected, 0.0)
+    return sampled * tested[0] + (1 - sampled) * untested[0], sampled * tested[1] + (1 - sampled) * untested[
+        1
+    ]
