@@ -3,18 +3,37 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from jaxtest.errors import InputError
+from jaxtest.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from jaxtest import kernels
+    from jaxtest.verbs.accuracy import AccuracyResult, accuracy
     from jaxtest.verbs.fit import fit
+    from jaxtest.verbs.grid import grid
     from jaxtest.verbs.result import FitResult
     from jaxtest.verbs.simulate import simulate
 
-__all__ = ["FitResult", "InputError", "fit", "kernels", "simulate"]
+__all__ = [
+    "AccuracyResult",
+    "FitResult",
+    "InputError",
+    "InputWarning",
+    "accuracy",
+    "fit",
+    "grid",
+    "kernels",
+    "simulate",
+]
 
 # Imported on first use, so that the command line can answer without loading JAX.
-_HOMES = {"FitResult": "result", "fit": "fit", "simulate": "simulate"}
+_HOMES = {
+    "AccuracyResult": "accuracy",
+    "accuracy": "accuracy",
+    "grid": "grid",
+    "FitResult": "result",
+    "fit": "fit",
+    "simulate": "simulate",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -82,6 +82,28 @@ def test_positivity_below_the_fpr_has_a_low_limit_and_a_flag(assumed):
     np.testing.assert_allclose(estimates.prevalence[:15], (0.8 * truth[:15] - 0.02) / 0.78, rtol=0.15)
 
 
+@pytest.mark.parametrize(("name", "weekday", "weekend"), [("bias", 0, 1), ("fpr", 0.001, 0.03)])
+def test_a_weekday_pattern_in_an_assumption_is_corrected_once(name, weekday, weekend):
+    counts = draw(0.01, **{name: np.where(DAY % 7 < 5, weekday, weekend)})
+    np.testing.assert_allclose(fit(counts, bias="bias", fpr="fpr").estimates.prevalence, 0.01, rtol=0.03)
+
+
+def test_changing_assumptions_let_the_interval_reach_zero():
+    counts = draw(1e-9 + 0.05 * np.exp(-(((DAY - 30) / 12) ** 2)), fnr=np.where(DAY < 200, 0.2, 0.3))
+    assert (fit(counts, fnr="fnr").estimates.lower[100:] == 0).mean() > 0.9
+
+
+def test_short_series_allow_for_doubt_about_the_noise():
+    counts = jaxtest.simulate(series=320, days=5, tests=10_000, noise=0.3, shape="flat")
+    assert covered(counts, fit(counts, by="series")).mean() > 0.88
+
+
+def test_running_totals_draw_a_warning():
+    counts = jaxtest.simulate(series=1)
+    with pytest.warns(jaxtest.InputWarning, match="running totals"):
+        fit(counts.assign(tests=counts.tests.cumsum(), positives=counts.positives.cumsum()))
+
+
 def test_bad_series_leave_the_others_alone():
     good = draw(expit(-3 + np.sin(DAY / 25))).assign(name="good")
     bad = [

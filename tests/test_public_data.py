@@ -43,3 +43,11 @@ def test_france(public_data):
     series = jaxtest.fit(path, fpr=0.001, fnr=0.2, by=["dep", "cl_age90"], tests="T", positives="P").series
     assert len(series) == 1_144
     assert (series.status == "converged").mean() >= 0.99
+
+
+def test_england_without_replacement(public_data):
+    path, sampling = public_data / "england" / "areas.csv", "without-replacement"
+    result = jaxtest.fit(
+        path, fpr=0.001, fnr=0.2, bias=2, by="area", population="population", sampling=sampling
+    )
+    assert (result.series.status == "converged").mean() >= 0.99

@@ -23,6 +23,12 @@ def rows(counts):
         ([(0, 900), (0, 900), (300, 1200)], ["late_positives;pooled"] * 2 + ["pooled"], [(300, 3000)]),
         ([(100, 0), (100, 2000)], ["positives_above_tests;pooled", "pooled"], [(200, 2000)]),
         ([(100, 6000), (100, -4000)], ["pooled", "negative_count;pooled"], [(200, 2000)]),
+        ([(100, 103), (100, 1897)], ["late_negatives;pooled", "pooled"], [(200, 2000)]),
+        ([(100, np.nan), (100, 2000)], ["missing_count;pooled", "pooled"], [(200, 2000)]),
+        ([(np.nan, 1000), (200, 1000)], ["missing_count;pooled", "pooled"], [(200, 2000)]),
+        ([(np.nan, 20)], ["missing_count;set_aside"], []),
+        ([(100, 50_000)], ["backlog;set_aside"], []),
+        ([(5_000, 50_000)], [""], [(5_000, 50_000)]),
         ([(-500, 1000)], ["negative_count;set_aside"], []),
         ([(0, 0)], ["no_tests;set_aside"], []),
         ([(np.nan, 1000)], ["missing_count;set_aside"], []),
@@ -36,6 +42,24 @@ def test_faults(middle, flags, used):
     assert [
         row for row in zip(repaired.positives, repaired.tests, strict=True) if row[1]
     ] == USUAL + used + USUAL
+
+
+def test_positives_reported_weekly_are_pooled_from_the_start():
+    repaired = repair(rows(([(0, 1000)] * 6 + [(700, 1000)]) * 4))
+    assert repaired.tests[3::7].tolist() == [7000] * 4
+
+
+@pytest.mark.parametrize(
+    "positives",
+    [
+        [0] * 5 + [5, 20, 80, 250, 600, 480, 240, 85, 18, 6, 2, 1] + [0] * 12,
+        [9, 40, 200, 700, 1500, 1900, 1990, 2000, 2000],
+    ],
+    ids=["epidemic", "takeover"],
+)
+def test_a_true_fall_to_nothing_or_rise_to_all_is_no_fault(positives):
+    weekly = rows([(count, 2000) for count in positives])
+    assert not repair(weekly._replace(days=7 * weekly.days)).flags.any()
 
 
 def test_honest_small_counts_are_left_alone():
@@ -59,7 +83,7 @@ def test_repair_keeps_the_totals_of_what_it_uses(seed):
     assert np.all((repaired.positives >= 0) & (repaired.positives <= repaired.tests))
     for after, before in ((repaired.positives, positives), (repaired.tests, tests)):
         np.testing.assert_array_equal(
-            np.bincount(series, after), np.bincount(series, np.where(used, before, 0))
+            np.bincount(series, after), np.bincount(series, used * np.nan_to_num(before))
         )
 
 

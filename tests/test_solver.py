@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from jaxtest.fitting import batching, matern
 from jaxtest.fitting.path import PRIOR_SETTINGS, PRIOR_SPREAD, fit_path, weights
-from jaxtest.fitting.smooth import prepare
+from jaxtest.fitting.preparing import prepare
 from jaxtest.fitting.solver import Quadratic, Status, minimise
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -1,12 +1,13 @@
 """The `jaxtest` command. Each subcommand imports its verb when it runs, so that help comes at once."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 import typer
 
-from jaxtest.cli import fit, simulate
-from jaxtest.errors import InputError
+from jaxtest.cli import accuracy, fit, simulate
+from jaxtest.errors import InputError, InputWarning
 
 app = typer.Typer(
     help="Prevalence from test counts, corrected for test errors and testing bias.",
@@ -15,13 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (simulate.demo, fit.fit, simulate.simulate):
+for command in (simulate.demo, fit.fit, accuracy.accuracy, simulate.simulate):
     app.command()(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="jaxtest")
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = lambda message, *_, **__: typer.echo(f"Warning: {message}", err=True)
+            app(arguments, prog_name="jaxtest")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import jaxtest
-from jaxtest.cli.options import Output, column, stated
+from jaxtest.cli.options import Level, Output, column, stated
 
 
 def fit(
@@ -21,7 +21,14 @@ def fit(
     tests: Annotated[str | None, column("Default: the one named tests, tested or total_tests.")] = None,
     positives: Annotated[str | None, column("Default: the one named positives or positive.")] = None,
     smooth: Annotated[bool, typer.Option(help="A smooth path per series, or each row on its own.")] = True,
-    level: Annotated[float, typer.Option(help="The coverage of the intervals.")] = 0.95,
+    method: Annotated[str, typer.Option(help="exact, gaussian or finite-gaussian.")] = "exact",
+    population: Annotated[
+        Any, stated("The people who could be tested. Used only without replacement.")
+    ] = None,
+    sampling: Annotated[
+        str, typer.Option(help="with-replacement or without-replacement.")
+    ] = "with-replacement",
+    level: Level = 0.95,
     output: Output = None,
     series_output: Annotated[Path | None, typer.Option(help="A CSV file for each series' status.")] = None,
     plot: Annotated[
@@ -30,16 +37,14 @@ def fit(
     progress: Annotated[bool, typer.Option(help="Show a bar on long runs in a terminal.")] = True,
 ) -> None:
     """Estimate prevalence, with intervals, for every row of a table of tests and positives."""
+    from jaxtest.report.pictures import check_picture_name
     from jaxtest.tables.read import read_table
-    from jaxtest.tables.write import check_outputs, check_table_name, whole_file, write_table
+    from jaxtest.tables.write import check_outputs, check_table_name, write_table
 
     check_outputs([output, series_output, plot], inputs=[data])
     check_table_name(output)
     check_table_name(series_output)
-    if plot:
-        from jaxtest.report.curves import PANELS, check_picture_name
-
-        check_picture_name(plot)
+    check_picture_name(plot)
 
     table = read_table(data)
     result = jaxtest.fit(
@@ -54,6 +59,9 @@ def fit(
         tests=tests,
         positives=positives,
         smooth=smooth,
+        method=method,
+        population=population,
+        sampling=sampling,
         level=level,
         progress=progress,
     )
@@ -62,7 +70,8 @@ def fit(
     if series_output:
         write_table(result.series, series_output)
     if plot:
-        with whole_file(plot) as file:
-            file.write(result._curves().picture(plot, range(len(result.series))))
+        from jaxtest.report.curves import PANELS
+
+        result._curves().write(plot, range(len(result.series)))
         if len(result.series) > PANELS and plot.suffix.lower() != ".pdf":
             typer.echo(f"{plot} shows the first {PANELS} series. Name a .pdf to see them all.", err=True)

@@ -2,8 +2,9 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -64,27 +65,32 @@ def map_series(
         chunk = Chunk(series, starts[filled, None] + np.minimum(place, last), real)
         return chunk, work(chunk)
 
-    return _in_parallel(run, plan(lengths))
+    return in_parallel(run, plan(lengths))
 
 
-def map_rows(work: Callable[..., Result], *arrays: Any, progress: Progress | None = None) -> Result:
-    """Apply a compiled, elementwise function to pytrees of equally long arrays."""
+def map_rows(
+    work: Callable[..., Result], *arrays: Any, costly: bool = False, progress: Progress | None = None
+) -> Result:
+    """Apply a compiled, elementwise function to pytrees of equally long arrays.
+
+    Work that is `costly` for each row, and slow to compile, always takes the small chunks.
+    """
     count = len(jax.tree.leaves(arrays)[0])
-    size = _FEW_ROWS if count <= 8 * _FEW_ROWS else _MANY_ROWS
+    size = _FEW_ROWS if costly or count <= 8 * _FEW_ROWS else _MANY_ROWS
 
     def run(first: int) -> Result:
         rows = np.minimum(np.arange(first, first + size), count - 1)
         return jax.device_get(work(*jax.tree.map(lambda array: array[rows], arrays)))
 
     parts = []
-    for part in _in_parallel(run, range(0, count, size)):
+    for part in in_parallel(run, range(0, count, size)):
         parts.append(part)
         if progress:
             progress(min(len(parts) * size, count), count)
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)
 
 
-def _in_parallel(run: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
+def in_parallel(run: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
     """Results in order, in float64. A loop compiled for the CPU uses one core, so threads fill the rest."""
 
     def scoped(job: Any) -> Result:
@@ -94,4 +100,10 @@ def _in_parallel(run: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[
     yield from map(scoped, jobs[:1])  # alone, or every thread would compile the same shape
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with ThreadPoolExecutor(cores) as pool:
-        yield from pool.map(scoped, jobs[1:])
+        # Only a few jobs are ahead of the reader, so results do not pile up and an interrupt ends the work.
+        ahead: deque[Future[Result]] = deque()
+        for job in jobs[1:]:
+            ahead.append(pool.submit(scoped, job))
+            if len(ahead) > 4 * (cores or 1):
+                yield ahead.popleft().result()
+        yield from (future.result() for future in ahead)

@@ -27,7 +27,7 @@ def _options() -> dict[str, Any]:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit` for an outermost call. The plain function stays at hand as `__wrapped__`."""
+    """`jax.jit`, for a function that is not called from other compiled code."""
     jitted = functools.cache(lambda: jax.jit(function, compiler_options=_options()))
     return functools.wraps(function)(lambda *arguments: jitted()(*arguments))
 

@@ -11,6 +11,8 @@ from jaxtest.arrays import Values
 from jaxtest.kernels.binomial import half_deviance
 from jaxtest.kernels.positivity import Assumptions, apparent
 
+_LEAST_VARIANCE = 0.02  # about that of a report, when the weeks around it hold half a positive
+
 
 class Observations(Protocol):
     """Counts at each date of a path on the log-odds scale. Dates are independent given the path."""
@@ -75,3 +77,12 @@ class OfPrevalence(NamedTuple):
 
         expected = at(*apparent(*shares(path), self.assumed))
         return jnp.maximum(expected, at(self.nearby, 1 - self.nearby))
+
+
+class GaussianOfPrevalence(OfPrevalence):
+    """The same under the Gaussian approximation, with the variance of the nearby positivity (4.2)."""
+
+    def misfit(self, path: Array) -> Array:
+        tests = self.positives + self.negatives
+        variance = jnp.maximum(tests * self.nearby * (1 - self.nearby), _LEAST_VARIANCE)
+        return (self.positives - tests * apparent(*shares(path), self.assumed)[0]) ** 2 / (2 * variance)

@@ -57,6 +57,8 @@ class Path(NamedTuple):
     timescale: Values
     noise: Values
     degrees_of_freedom: Values
+    doubt: Values
+    """The noise's share of the scatter, over the number of reports left to estimate it from."""
     status: Values
     steps: Values
 
@@ -91,9 +93,12 @@ def fit_path(series: Series) -> Path:
     last = jax.lax.while_loop(lambda state: state.status == Status.RUNNING, alternate, first)
 
     timescale, noise = jnp.exp(last.settings)
-    data = _tempered(_expand(series, last.path), weights(series.information, noise))
+    weight = weights(series.information, noise)
+    data = _tempered(_expand(series, last.path), weight)
     variance = matern.posterior(series.gaps, timescale, data).variance
-    return Path(last.path, variance, timescale, noise, variance @ data.curvature, last.status, last.steps)
+    spent, reports = variance @ data.curvature, series.observed.sum()
+    doubt = jnp.sum(series.observed * (1 - weight)) / reports / (1 + reports - spent)
+    return Path(last.path, variance, timescale, noise, spent, doubt, last.status, last.steps)
 
 
 def weights(information: Array, noise: Array) -> Array:

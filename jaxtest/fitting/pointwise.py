@@ -1,4 +1,4 @@
-"""Each report on its own: the maximum-likelihood estimate and its likelihood-ratio interval."""
+"""Each report on its own, with replacement: the closed-form estimate and its likelihood interval."""
 
 from typing import NamedTuple
 

@@ -4,7 +4,7 @@ While a series' assumptions hold still, its path is the log odds of reading posi
 not depend on them. Where they change, the path is the log odds of infection, which does not jump with them.
 """
 
-from collections.abc import Callable
+import functools
 from typing import NamedTuple
 
 import jax
@@ -12,17 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtest.arrays import Floats, Integers, Values
+from jaxtest.arrays import Floats, Integers, Mask, Values
 from jaxtest.fitting.batching import Chunk, Progress, map_series
 from jaxtest.fitting.compiling import compiled
 from jaxtest.fitting.estimate import Interval
 from jaxtest.fitting.neighbours import Neighbours
-from jaxtest.fitting.observations import OfPositivity, OfPrevalence, shares
+from jaxtest.fitting.observations import GaussianOfPrevalence, OfPrevalence, shares
 from jaxtest.fitting.path import Path, Series, fit_path
-from jaxtest.fitting.weekdays import remove_weekday_pattern
+from jaxtest.fitting.preparing import prepare
 from jaxtest.kernels.positivity import Assumptions, apparent, corrected
-
-_WEEK = 7
 
 
 class Reports(NamedTuple):
@@ -45,7 +43,7 @@ class Diagnostics(NamedTuple):
 
 
 def smooth_positivity(
-    reports: Reports, starts: Integers, z: float, progress: Progress | None = None
+    reports: Reports, starts: Integers, z: float, *, gaussian: bool = False, progress: Progress | None = None
 ) -> tuple[Interval, Diagnostics]:
     """The log odds of reading positive at each row, with limits `z` standard deviations away.
 
@@ -54,18 +52,15 @@ def smooth_positivity(
     rows = len(reports.days)
     lengths = np.diff(starts, append=rows)
     tested = np.logical_or.reduceat(reports.positives + reports.negatives > 0, starts)
-    changing = np.any(
-        [np.minimum.reduceat(x, starts) < np.maximum.reduceat(x, starts) for x in reports.assumed], axis=0
-    )
+    changing = gaussian | _changing(reports.assumed, starts)
     log_odds = Interval(*np.full((len(Interval._fields), rows), np.nan))
     diagnostics = Diagnostics(*np.full((len(Diagnostics._fields), len(starts)), np.nan))
 
     done = 0
-    for fit, chosen in ((_fit_steady, tested & ~changing), (_fit_changing, tested & changing)):
-        series = np.flatnonzero(chosen)
-        for chunk, (by_row, by_series) in map_series(
-            _worker(fit, reports, z), starts[series], lengths[series]
-        ):
+    for law, chosen in ((None, ~changing), (GaussianOfPrevalence if gaussian else OfPrevalence, changing)):
+        series = np.flatnonzero(tested & chosen)
+        work = functools.partial(_fit_chunk, reports, law, z)
+        for chunk, (by_row, by_series) in map_series(work, starts[series], lengths[series]):
             for whole, part in zip(log_odds, by_row, strict=True):
                 whole[chunk.rows[chunk.real]] = part[chunk.real]
             for whole, part in zip(diagnostics, by_series, strict=True):
@@ -76,73 +71,47 @@ def smooth_positivity(
     return log_odds, diagnostics
 
 
-def _worker(
-    fit: Callable[[Series, Assumptions, Neighbours, float], tuple[Interval, Path]], reports: Reports, z: float
-) -> Callable[[Chunk], tuple[Interval, Diagnostics]]:
-    def work(chunk: Chunk) -> tuple[Interval, Diagnostics]:
-        days, positives, negatives, assumed = jax.tree.map(lambda column: column[chunk.rows], reports)
-        repeated = np.diff(chunk.rows, prepend=-1) == 0
-        positives[repeated] = negatives[repeated] = 0
-        series, neighbours, unit = prepare(days, positives, negatives)
-        log_odds, path = jax.device_get(fit(series, assumed, neighbours, z))
-        return log_odds, Diagnostics(
-            path.status, path.timescale * unit, path.noise, path.degrees_of_freedom, path.steps
-        )
-
-    return work
+def _changing(assumed: Assumptions, starts: Integers) -> Mask:
+    if assumed.sampled is not None:  # without a bias, the share sampled does not move the positivity
+        assumed = assumed._replace(sampled=assumed.sampled * (assumed.bias != 0))
+    ranges = [
+        np.maximum.reduceat(x, starts) - np.minimum.reduceat(x, starts) for x in jax.tree.leaves(assumed)
+    ]
+    return np.sum(ranges, axis=0) > 0
 
 
-def prepare(days: Integers, positives: Floats, negatives: Floats) -> tuple[Series, Neighbours, Floats]:
-    """A batch for `fit_path` on the positivity, its neighbours, and each series' unit of time in days.
-
-    The unit is a day, except for reports rarer than weekly, where the priors stretch with the cadence.
-    """
-    observed = positives + negatives > 0
-    neighbours = Neighbours(days, observed)
-    unit = np.maximum(neighbours.cadence / _WEEK, 1)
-
-    positives, negatives = positives.copy(), negatives.copy()
-    if np.any(daily := neighbours.cadence < _WEEK):
-        positives[daily], negatives[daily] = remove_weekday_pattern(
-            days[daily], positives[daily], negatives[daily]
-        )
-
-    near_positives, near_negatives = neighbours.total(positives), neighbours.total(negatives)
-    near_reports = neighbours.total(observed)
-    series = Series(
-        gaps=np.diff(days, prepend=days[:, :1]) / unit[:, None],
-        counts=OfPositivity(positives, negatives),
-        observed=observed,
-        information=near_positives * near_negatives / (near_positives + near_negatives) / near_reports,
-        centre=_log_odds(positives.sum(axis=1), negatives.sum(axis=1)),
-        start=_log_odds(positives + near_positives / near_reports, negatives + near_negatives / near_reports),
+def _fit_chunk(
+    reports: Reports, law: type[OfPrevalence] | None, z: float, chunk: Chunk
+) -> tuple[Interval, Diagnostics]:
+    """Without a `law` of the counts given the prevalence, the path is on the positivity."""
+    days, positives, negatives, assumed = jax.tree.map(lambda column: column[chunk.rows], reports)
+    repeated = np.diff(chunk.rows, prepend=-1) == 0
+    positives[repeated] = negatives[repeated] = 0
+    plain = law is None and assumed.sampled is None
+    series, neighbours, unit = prepare(days, positives, negatives, None if plain else assumed)
+    solved = (
+        _solve_positivity(series, z) if law is None else _fit_prevalence(series, law, assumed, neighbours, z)
     )
-    return series, neighbours, unit
+    log_odds, path = jax.device_get(solved)
+    return log_odds, Diagnostics(
+        path.status, path.timescale * unit, path.noise, path.degrees_of_freedom, path.steps
+    )
 
 
-def _log_odds(positives: Floats, negatives: Floats) -> Floats:
-    return np.log((positives + 0.5) / (negatives + 0.5))
-
-
-def _limits(path: Path, z: float) -> Interval:
-    margin = z * jnp.sqrt(path.variance)
-    return Interval(path.mode, path.mode - margin, path.mode + margin)
-
-
-def _fit_steady(
-    series: Series, assumed: Assumptions, neighbours: Neighbours, z: float
-) -> tuple[Interval, Path]:
-    return _solve_positivity(series, z)
+def _margin(path: Path, z: float) -> Array:
+    """With few reports the noise is itself in doubt, and the quantile grows like Student's."""
+    return z * (1 + (z**2 + 1) / 4 * path.doubt[:, None]) * jnp.sqrt(path.variance)
 
 
 @compiled
 def _solve_positivity(series: Series, z: float) -> tuple[Interval, Path]:
     path = jax.vmap(fit_path)(series)
-    return _limits(path, z), path
+    margin = _margin(path, z)
+    return Interval(path.mode, path.mode - margin, path.mode + margin), path
 
 
-def _fit_changing(
-    series: Series, assumed: Assumptions, neighbours: Neighbours, z: float
+def _fit_prevalence(
+    series: Series, law: type[OfPrevalence], assumed: Assumptions, neighbours: Neighbours, z: float
 ) -> tuple[Interval, Path]:
     positives, negatives = series.counts
     tests = positives + negatives
@@ -160,7 +129,7 @@ def _fit_changing(
 
     fpr, nearby, low_margin = attainable(positives, assumed.fpr)
     fnr, _, high_margin = attainable(negatives, assumed.fnr)
-    counts = OfPrevalence(positives, negatives, Assumptions(assumed.bias, fpr, fnr), np.clip(nearby, 0, 1))
+    counts = law(positives, negatives, assumed._replace(fpr=fpr, fnr=fnr), np.clip(nearby, 0, 1))
     return _solve_prevalence(series._replace(counts=counts), low_margin / 2, high_margin / 2, z)
 
 
@@ -178,5 +147,13 @@ def _solve_prevalence(
     tests = positives + negatives
     centre = jnp.log(jnp.sum(tests * infected, axis=1) / jnp.sum(tests * uninfected, axis=1))
     path = jax.vmap(fit_path)(series._replace(centre=centre, start=jnp.log(infected / uninfected)))
-    pairs = (apparent(*shares(limit), assumed) for limit in _limits(path, z))
-    return Interval(*(jnp.log(positive / negative) for positive, negative in pairs)), path
+
+    def reading(log_odds: Array) -> Array:
+        return jnp.log(jnp.divide(*apparent(*shares(log_odds), assumed)))
+
+    # Limits in the log odds of infection never reach 0 or 1, though counts at an error rate allow that.
+    # Limits in the log odds of reading positive do, so the interval spans both.
+    margin = _margin(path, z)
+    point, straight = jax.jvp(reading, (path.mode,), (margin,))
+    lower = jnp.minimum(reading(path.mode - margin), point - straight)
+    return Interval(point, lower, jnp.maximum(reading(path.mode + margin), point + straight)), path

@@ -13,8 +13,8 @@ from jaxtest.kernels.positivity import Assumptions
 class Testing(NamedTuple):
     """The parameters of the law of the positives."""
 
-    tests: Array
-    prevalence: Array
+    tests: Values
+    prevalence: Values
     assumed: Assumptions
     population: Values
     """None is sampling with replacement."""
@@ -38,9 +38,11 @@ def testing(tests: Any, prevalence: Any, bias: Any, fpr: Any, fnr: Any, populati
     return Testing(tests, prevalence, Assumptions(*assumed), population)
 
 
-def check_choice(name: str, given: str, choices: Collection[str]) -> None:
+def check_choice(
+    name: str, given: str, choices: Collection[str], error: type[ValueError] = ValueError
+) -> None:
     if given not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
+        raise error(f"{name} must be one of {', '.join(choices)}, not {given!r}.")
 
 
 def is_rate(value: Array) -> Array:

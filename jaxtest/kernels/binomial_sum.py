@@ -81,7 +81,13 @@ def saddle(binomials: Binomials, mean: Array) -> Array:
         return jnp.where(done, shift, moved), low, high, done, steps + 1
 
     zero = jnp.zeros_like(mean)
-    first: tuple[Array, ...] = (zero, zero - _LONGEST_SHIFT, zero + _LONGEST_SHIFT, least == most, jnp.array(0))
+    first: tuple[Array, ...] = (
+        zero,
+        zero - _LONGEST_SHIFT,
+        zero + _LONGEST_SHIFT,
+        least == most,
+        jnp.array(0),
+    )
     return jax.lax.while_loop(lambda state: ~state[3].all() & (state[4] < 60), step, first)[0]
 
 

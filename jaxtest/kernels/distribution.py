@@ -15,6 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtest.kernels.arguments import Testing, is_rate, is_whole, nan_unless, testing
+from jaxtest.kernels.bisection import first_count
 from jaxtest.kernels.blocks import in_blocks
 from jaxtest.kernels.finite import infected_among_tested
 from jaxtest.kernels.gaussian import gaussian_moments, through_errors
@@ -119,17 +120,13 @@ def _tails(positives: Array, law: Testing) -> tuple[Array, Array]:
 
 @jax.jit
 def _quantile(share: Array, law: Testing) -> Array:
-    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = bracket
-        middle = jnp.ceil((low + high) / 2)
-        at_most, more = _tails(middle, law)
+    def reached(count: Array) -> Array:
+        at_most, more = _tails(count, law)
         # The slack lets a share that `cdf` gave, with its rounding, find its own count again.
-        reached = jnp.where(share < 1, (at_most >= share * (1 - 1e-14)) & (at_most > 0), more == 0)
-        return jnp.where(reached, low, middle), jnp.where(reached, middle, high)
+        return jnp.where(share < 1, (at_most >= share * (1 - 1e-14)) & (at_most > 0), more == 0)
 
     nothing = 0 * nan_unless(is_rate(share), _moments(law)[0])
-    bracket = (nothing - 1, nothing + law.tests)
-    return jax.lax.while_loop(lambda bracket: jnp.any(bracket[1] - bracket[0] > 1), halve, bracket)[1]
+    return first_count(reached, nothing - 1, nothing + law.tests)
 
 
 @functools.partial(jax.jit, static_argnames="shape")

@@ -1,9 +1,8 @@
 """Prevalence curves, a panel a series."""
 
-import io
 import math
 import textwrap
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,23 +11,15 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from jaxtest.arrays import Integers
-from jaxtest.errors import InputError
+from jaxtest.report.pictures import BLUE, GREY, ORANGE, RED, write_picture
 from jaxtest.report.progress import progress_bar
 from jaxtest.tables.flags import Flag, has
 
 PANELS = 64
-_FORMATS = (".png", ".svg", ".pdf")
-_BLUE, _GREY, _ORANGE, _RED = "#1f5fa8", "#8a8a8a", "#e08a00", "#b2182b"
 _REPAIRED = Flag.POOLED | Flag.SET_ASIDE | Flag.LATE_NEGATIVES | Flag.LATE_POSITIVES
-
-
-def check_picture_name(path: Path | None) -> None:
-    if path is not None and path.suffix.lower() not in _FORMATS:
-        raise InputError(f"Cannot draw {path}: end the name in {', '.join(_FORMATS[:-1])} or {_FORMATS[-1]}.")
 
 
 @dataclass(frozen=True)
@@ -41,17 +32,19 @@ class Curves:
     flags: Integers
     level: float
 
-    def picture(self, path: Path, chosen: Sequence[int]) -> bytes:
-        """The file's content, in the format that its name asks for. Only a PDF has more than one page."""
-        content, kind = io.BytesIO(), path.suffix.lower()[1:]
-        if kind != "pdf":
-            self.draw(Figure(), chosen).savefig(content, format=kind, dpi=110)
-            return content.getvalue()
-        with PdfPages(content) as pages, progress_bar("Drawing") as advance:
-            for first in range(0, len(chosen), PANELS):
-                advance(first, len(chosen))
-                pages.savefig(self.draw(Figure(), chosen[first : first + PANELS]))
-        return content.getvalue()
+    def write(self, path: Path, chosen: Sequence[int]) -> None:
+        """Only a PDF has more than one page."""
+        if path.suffix.lower() != ".pdf":
+            write_picture(path, [self.draw(Figure(), chosen)])
+            return
+
+        def pages() -> Iterator[Figure]:
+            with progress_bar("Drawing") as advance:
+                for first in range(0, len(chosen), PANELS):
+                    advance(first, len(chosen))
+                    yield self.draw(Figure(), chosen[first : first + PANELS])
+
+        write_picture(path, pages())
 
     def draw(self, figure: Figure, chosen: Sequence[int]) -> Figure:
         """Draw the series at these positions."""
@@ -78,7 +71,7 @@ class Curves:
             axes.set_title(name, loc="left", fontsize=10, fontweight="bold", pad=3, parse_math=False)
             if about["status"] != "converged":
                 axes.text(
-                    0.5, 0.5, about["status"], transform=axes.transAxes, ha="center", fontsize=8, color=_RED
+                    0.5, 0.5, about["status"], transform=axes.transAxes, ha="center", fontsize=8, color=RED
                 )
             handles, labels = axes.get_legend_handles_labels()
             legend |= zip(labels, handles, strict=True)
@@ -109,29 +102,29 @@ def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> Non
     top = _top_of_scale(rows, raw[~repaired])
 
     for which, colour, label in (
-        (~repaired, _GREY, "raw positivity"),
-        (repaired, _ORANGE, "faulty or pooled"),
+        (~repaired, GREY, "raw positivity"),
+        (repaired, ORANGE, "faulty or pooled"),
     ):
         if np.any(inside := which & (raw >= 0) & (raw <= top)):
             axes.plot(when[inside], raw[inside], ".", color=colour, ms=3, mew=0, label=label, clip_on=False)
         if np.any(above := which & (raw > top)):
             axes.plot(when[above], np.full(above.sum(), top), "^", color=colour, ms=3, mew=0, clip_on=False)
     if np.any(raw > top):
-        axes.plot([], [], "^", color=_GREY, ms=4, mew=0, label="above the scale")
+        axes.plot([], [], "^", color=GREY, ms=4, mew=0, label="above the scale")
 
     estimate, lower, upper = (rows[name].to_numpy() for name in ("prevalence", "lower", "upper"))
-    axes.fill_between(when, lower, upper, color=_BLUE, alpha=0.25, lw=0, label=f"{100 * level:g}% interval")
-    axes.plot(when, estimate, color=_BLUE, lw=1.2, label="prevalence", zorder=3)
+    axes.fill_between(when, lower, upper, color=BLUE, alpha=0.25, lw=0, label=f"{100 * level:g}% interval")
+    axes.plot(when, estimate, color=BLUE, lw=1.2, label="prevalence", zorder=3)
     given = np.pad(np.isfinite(estimate), 1)
     if np.any(lone := given[1:-1] & ~given[:-2] & ~given[2:]):  # a line through one point is invisible
-        axes.vlines(when[lone], lower[lone], upper[lone], color=_BLUE, alpha=0.4)
-        axes.plot(when[lone], estimate[lone], "o", color=_BLUE, ms=2.5)
+        axes.vlines(when[lone], lower[lone], upper[lone], color=BLUE, alpha=0.4)
+        axes.plot(when[lone], estimate[lone], "o", color=BLUE, ms=2.5)
     if "true_prevalence" in rows:
         axes.plot(when, rows["true_prevalence"], "k--", lw=0.8, label="truth", zorder=4)
 
     shaded = (
-        (Flag.WITHHELD, _GREY, "withheld"),
-        (Flag.CONTRADICTS_FPR | Flag.CONTRADICTS_FNR, _RED, "contradicts FPR or FNR"),
+        (Flag.WITHHELD, GREY, "withheld"),
+        (Flag.CONTRADICTS_FPR | Flag.CONTRADICTS_FNR, RED, "contradicts FPR or FNR"),
     )
     for flag, colour, label in shaded:
         if np.any(which := has(flags, flag)):

@@ -1,5 +1,6 @@
 """From a user's table to tidy counts, sorted by series and date."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtest.arrays import Integers
-from jaxtest.errors import InputError
+from jaxtest.errors import InputError, InputWarning
 from jaxtest.tables.columns import as_counts, find_column, get_column, usual_columns
 from jaxtest.tables.dates import Dates, as_dates
 from jaxtest.tables.faults import Rows
@@ -57,6 +58,8 @@ def tidy_counts(
     )
     if as_time_series:
         _refuse_repeated_dates(rows, order, when[0])
+    if dated:
+        _warn_of_running_totals(rows, starts)
     return Counts(rows, dates._replace(days=rows.days) if dates else None, keys, starts, order)
 
 
@@ -77,4 +80,18 @@ def _refuse_repeated_dates(rows: Rows, order: Integers, dates: pd.Series) -> Non
             f"Data rows {one + 1} and {other + 1} are both dated {dates.iloc[one]} in one series "
             f"({repeats.size:,} repeats in all). Name every column that tells series apart with --by "
             "(by= in Python), or remove the duplicates."
+        )
+
+
+def _warn_of_running_totals(rows: Rows, starts: Integers) -> None:
+    """Counts of single days or weeks fall about as often as they rise. Totals fall only when revised."""
+    later = np.diff(rows.days, prepend=0) > 0
+    later[starts] = False
+    changes = [np.diff(counts, prepend=0)[later] for counts in (rows.positives, rows.tests)]
+    if all(np.sum(change > 0) >= 10 + 20 * np.sum(change < 0) for change in changes):
+        warnings.warn(
+            "Tests and positives almost never fall, so they look like running totals. If they are, the "
+            "estimates are wrong: give each date's own counts.",
+            InputWarning,
+            stacklevel=4,
         )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxtest.arrays import Integers
 from jaxtest.tables.columns import refuse_cells
 
+_MOST_YEARS = 150
 _EPOCH = datetime.date(1970, 1, 1)
 _TIME = r"(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?"
 
@@ -66,4 +67,6 @@ def as_dates(column: pd.Series) -> Dates:
             days[code] = form.day(*map(int, match.groups()))
         except ValueError:
             refuse_cells(column, codes == code, "is not on the calendar.")
+    if np.any(far := np.abs(days[codes] - np.median(days[codes])) > 365 * _MOST_YEARS):
+        refuse_cells(column, far, f"is more than {_MOST_YEARS} years from most other dates.")
     return Dates(days[codes], form is not _DAY_NUMBER)

@@ -14,6 +14,8 @@ NO_RESULTS = Flag.MISSING_COUNT | Flag.NO_TESTS | Flag.NEGATIVE_COUNT
 UNUSABLE = NO_RESULTS | Flag.POSITIVES_ABOVE_TESTS
 
 _TOO_UNLIKELY = 1e-5
+_BACKLOG = 8
+_PLAIN_COUNT = 10  # a count that does not vanish by chance
 _WITNESSES = 7  # reports consulted on each side of a run
 
 
@@ -53,7 +55,7 @@ def find_faults(rows: Rows) -> Integers:
     flags = own_faults(rows.positives, rows.tests)
     at = np.flatnonzero(~has(flags, NO_RESULTS))
     reports = rows.pick(at)
-    mark(flags, at[_late_negatives(reports) & (reports.positives == reports.tests)], Flag.LATE_NEGATIVES)
+    mark(flags, at[_late_negatives(reports) & (reports.positives <= reports.tests)], Flag.LATE_NEGATIVES)
     mark(flags, at[_late_positives(reports)], Flag.LATE_POSITIVES)
     return flags
 
@@ -93,22 +95,58 @@ class _Runs:
         return rows
 
 
+def _negatives_collapse(reports: Rows) -> Mask:
+    """Reports with a trickle of negatives, and at least ten times the odds of the reports before them.
+
+    Those are measured by their second largest counts, which one backlog or a few late days do not move.
+    """
+    negatives = reports.tests - reports.positives
+    at = np.flatnonzero((reports.positives >= _PLAIN_COUNT) & (3 * reports.positives > negatives))
+    positives, tests = reports.beside(at, -np.arange(1, _WITNESSES + 1))
+    usual_positives, usual_negatives = np.sort([positives, tests - positives], axis=-1)[..., -2]
+    collapsed = np.zeros(len(negatives), bool)
+    odds_leap = reports.positives[at] * usual_negatives > 10 * usual_positives * negatives[at]
+    climbing = (2 * positives[:, :2] > tests[:, :2]).all(axis=1) & (3 * usual_positives > usual_negatives)
+    climbing |= positives[:, 0] > np.maximum(1.5 * usual_positives, tests[:, 0] / 2)
+    collapsed[at] = (5 * negatives[at] < usual_negatives) & odds_leap & ~climbing
+    return collapsed
+
+
+def backlogs(reports: Rows) -> Mask:
+    """Lone reports with many times the negatives of any on either side, but no such rise in positives."""
+    negatives = reports.tests - reports.positives
+    at = 1 + np.flatnonzero(negatives[1:-1] > _BACKLOG * np.maximum(negatives[:-2], negatives[2:]))
+    away = np.arange(1, _WITNESSES + 1)
+    positives, tests = reports.beside(at, np.append(-away, away))
+    foreseen = reports.tests[at] * positives.sum(axis=1) / np.maximum(tests.sum(axis=1), 1)
+    found = np.zeros(len(negatives), bool)
+    found[at] = (
+        (negatives[at] > _BACKLOG * (tests - positives).max(axis=1))
+        & (foreseen > 4 * reports.positives[at] + _PLAIN_COUNT)
+        & (tests > 0).all(axis=1)
+    )
+    return found
+
+
 def _late_negatives(reports: Rows) -> Mask:
-    runs = _Runs(reports, reports.positives >= reports.tests)
+    runs = _Runs(reports, (reports.positives >= reports.tests) | _negatives_collapse(reports))
     # Positivity that climbs to 100%, as a new variant's share does, is no fault.
     climbed = (runs.positives > 4 * runs.negatives)[..., :2].all(axis=-1).any(axis=0)
     return runs.rows(runs.unlikely(runs.positives, runs.negatives) & ~climbed)
 
 
 def _late_positives(reports: Rows) -> Mask:
-    """Zeros are often true. They need positives before them, and stronger evidence the longer they last."""
+    """Zeros are often true. They must come and go abruptly, the more so the longer they last."""
     runs = _Runs(reports, reports.positives == 0)
     tests, usual_tests = runs.positives + runs.negatives, runs.results / runs.length
+    shares = runs.positives / np.maximum(tests, 1)
     pooled = runs.positives.sum(axis=-1) / np.maximum(tests.sum(axis=-1), 1)
-    median = np.median(runs.positives / np.maximum(tests, 1), axis=-1)
 
     before, after = runs.witnessed
     days = reports.days[runs.last + after] - reports.days[runs.first]
     brief = days <= np.where(after, LONGEST_DELAY, 6)
-    abrupt = np.where(brief, pooled * usual_tests >= 3, median * usual_tests >= 10) | ~runs.witnessed
-    return runs.rows(before & abrupt.all(axis=0) & runs.unlikely(runs.negatives, runs.positives))
+    foreseen = usual_tests * np.minimum(np.where(brief, pooled, np.median(shares, axis=-1)), shares[..., 0])
+    abrupt = (foreseen >= np.where(brief, 3, _PLAIN_COUNT)) | ~runs.witnessed
+    # Zeros that open a series are late only if a heap of positives follows them.
+    heap = brief & (shares[1, :, 0] > 1.5 * shares[1, :, 1:3].max(axis=-1)) & (foreseen[1] >= _PLAIN_COUNT)
+    return runs.rows((before | heap) & abrupt.all(axis=0) & runs.unlikely(runs.negatives, runs.positives))

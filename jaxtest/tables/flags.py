@@ -17,7 +17,9 @@ class Flag(enum.IntFlag):
     POSITIVES_ABOVE_TESTS = enum.auto()
     LATE_NEGATIVES = enum.auto()
     LATE_POSITIVES = enum.auto()
+    BACKLOG = enum.auto()
     FRACTIONAL_COUNT = enum.auto()
+    TESTS_ABOVE_POPULATION = enum.auto()
 
     POOLED = enum.auto()
     SET_ASIDE = enum.auto()

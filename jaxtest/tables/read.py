@@ -18,6 +18,8 @@ _SEPARATORS = ",;\t|"
 def read_table(source: Source) -> pd.DataFrame:
     """The table in a UTF-8 text file with a header row, or the frame with its named index as columns."""
     if isinstance(source, pd.DataFrame):
+        if isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex) and source.index.name is None:
+            source = source.rename_axis("date")
         levels = [name for name in source.index.names if name is not None and name not in source.columns]
         table, name = (source.reset_index(levels) if levels else source), "The table"
     elif isinstance(source, str | os.PathLike):

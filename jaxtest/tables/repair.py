@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtest.arrays import Floats, Integers
-from jaxtest.tables.faults import LONGEST_DELAY, NO_RESULTS, Rows, find_faults
+from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.tables.faults import LONGEST_DELAY, NO_RESULTS, Rows, backlogs, find_faults
 from jaxtest.tables.flags import Flag, has, mark
 
 _INCOMPLETE = Flag.POSITIVES_ABOVE_TESTS | Flag.LATE_NEGATIVES | Flag.LATE_POSITIVES
 _CLEARLY = np.log(1.5)  # a difference in log odds that decides between two readings
 _AROUND = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 _NO_POOL = -1
+_NOT_SUPPRESSED = 30  # agencies hide counts below 5, 10 or 20
 
 
 class Repaired(NamedTuple):
@@ -41,9 +42,12 @@ class Repaired(NamedTuple):
 def repair(rows: Rows) -> Repaired:
     flags = find_faults(rows)
     pool = np.full(len(flags), _NO_POOL)
-    _pool_late_results(rows, flags, pool)
+    half_blank = _half_blank(rows)
+    rows = rows._replace(positives=np.nan_to_num(rows.positives), tests=np.nan_to_num(rows.tests))
+    _pool_late_results(rows, flags, half_blank, pool)
     for side in (-1, 1):
         _pool_revisions(rows, flags, pool, side)
+    _set_backlogs_aside(rows, flags, pool)
 
     used = np.flatnonzero(pool != _NO_POOL)
     totals, first, last = _sum_pools(rows, used, pool[used])
@@ -66,10 +70,20 @@ def _sum_pools(rows: Rows, members: Integers, labels: Integers) -> tuple[Rows, I
     return Rows(rows.series[members[last]], rows.days[members[last]], positives, tests), first, last
 
 
-def _pool_late_results(rows: Rows, flags: Integers, pool: Integers) -> None:
+def _half_blank(rows: Rows) -> Mask:
+    """Rows with one count blank, which may come later. Not so where it could be a small, suppressed one."""
+    no_positives, no_tests = np.isnan(rows.positives), np.isnan(rows.tests)
+    if not (no_positives.any() or no_tests.any()):
+        return no_tests
+    positives, tests = (np.bincount(rows.series, np.nan_to_num(x)) for x in (rows.positives, rows.tests))
+    foreseen = rows.tests * (positives / np.maximum(tests, 1))[rows.series]
+    return no_tests & (rows.positives > 0) | no_positives & (foreseen >= _NOT_SUPPRESSED)
+
+
+def _pool_late_results(rows: Rows, flags: Integers, half_blank: Mask, pool: Integers) -> None:
     """Give each report a pool of its own, or that of the report that completes it."""
-    at = np.flatnonzero(~has(flags, NO_RESULTS))
-    waiting = has(flags[at], _INCOMPLETE)
+    at = np.flatnonzero(~has(flags, NO_RESULTS) | half_blank)
+    waiting = has(flags[at], _INCOMPLETE) | half_blank[at]
     labels = np.cumsum(~np.roll(waiting, 1) | (np.diff(rows.series[at], prepend=-1) != 0))
     totals, first, last = _sum_pools(rows, at, labels)
     completed = ~waiting[last]
@@ -81,7 +95,11 @@ def _pool_late_results(rows: Rows, flags: Integers, pool: Integers) -> None:
     usual = _usual_log_odds(totals._replace(tests=totals.tests * whole), asked)
     together = np.abs(_log_odds(totals.positives[asked], totals.tests[asked]) - usual)
     alone = np.abs(_log_odds(rows.positives[at[last[asked]]], rows.tests[at[last[asked]]]) - usual)
-    lost = asked[~whole[asked] | (together > 2 * alone + _CLEARLY)]
+    # A blank is taken as late only on clear evidence.
+    blank = np.logical_or.reduceat(half_blank[at], first)[asked]
+    lost = asked[
+        ~whole[asked] | np.where(blank, ~(together + _CLEARLY < alone), together > 2 * alone + _CLEARLY)
+    ]
     kept[lost] = False
 
     pool[at] = np.where(np.repeat(kept, last - first + 1), labels, _NO_POOL)
@@ -108,6 +126,14 @@ def _pool_revisions(rows: Rows, flags: Integers, pool: Integers, side: int) -> N
     after = _log_odds(before.positives + revisions.positives, before.tests + revisions.tests)
     better = np.abs(after - usual) + _CLEARLY < np.abs(_log_odds(before.positives, before.tests) - usual)
     pool[loose] = np.where(np.repeat(better, ends - begins + 1), labels, _NO_POOL)
+
+
+def _set_backlogs_aside(rows: Rows, flags: Integers, pool: Integers) -> None:
+    used = np.flatnonzero(pool != _NO_POOL)
+    totals, first, last = _sum_pools(rows, used, pool[used])
+    found = used[first[backlogs(totals) & (first == last)]]
+    mark(flags, found, Flag.BACKLOG)
+    pool[found] = _NO_POOL
 
 
 def _log_odds(positives: Floats, tests: Floats) -> Floats:

@@ -1,19 +1,28 @@
 """The bias and error rates that a user states, as numbers or as columns, checked by name."""
 
 import numbers
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
+from jaxtest.kernels.arguments import check_choice
 from jaxtest.tables.columns import as_numbers, get_column, refuse_cells
 
 Stated = float | str
 """A number, or the name of a column with a value per row."""
 
 
-_LARGEST_BIAS = 20.0
+_PROPORTION = (0.0, 1.0, "must be a proportion between 0 and 1: write 20% as 0.2.")
+_RANGES = dict.fromkeys(("prevalence", "fpr", "fnr", "sensitivity", "specificity"), _PROPORTION) | {
+    "bias": (-20.0, 20.0, "must be a log odds ratio between -20 and 20; 0 is no bias."),
+    "population": (1.0, 1e10, "must be a number of people from 1 to 1e10."),
+    "tests": (0.0, 1e11, "must be a count from 0 to 1e11."),
+    "positives": (0.0, 1e11, "must be a count from 0 to 1e11."),
+}
 
 
 def read_assumptions(
@@ -36,40 +45,64 @@ def read_assumptions(
             f"FPR + FNR is {total.flat[row]:g}{where}, and must be below 1: such a test is no better than "
             "chance. Check that sensitivity and specificity were not given as error rates, or the reverse."
         )
-    reason = f"must be a log odds ratio between {-_LARGEST_BIAS:g} and {_LARGEST_BIAS:g}; 0 is no bias."
-    return (
-        _bounded(table, "bias", bias, -_LARGEST_BIAS, _LARGEST_BIAS, reason),
-        false_positive,
-        false_negative,
-    )
+    return _bounded(table, "bias", bias), false_positive, false_negative
 
 
-def check_level(level: float) -> None:
+def read_population(table: pd.DataFrame, population: Stated | None, sampling: str) -> Floats | None:
+    """The whole number of people behind each row, or None for sampling with replacement."""
+    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
+    if sampling == "with-replacement":
+        if isinstance(population, str):
+            get_column(table, population, "population")
+        return None
+    if population is None:
+        raise InputError("Sampling without replacement needs the population: a number or a column.")
+    return np.round(_bounded(table, "population", population))
+
+
+def read_axes(**given: ArrayLike) -> dict[str, Floats]:
+    """Settings that are each one number or a sequence of them, checked by name."""
+    axes = {}
+    for name, values in given.items():
+        try:
+            axes[name] = np.asarray(values, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a number or a sequence of numbers.") from None
+        if axes[name].ndim > 1 or not axes[name].size:
+            raise InputError(f"{name} must be a number, or a flat sequence with a number at least.")
+        for extreme in (axes[name].min(), axes[name].max()):
+            _bounded(None, name, extreme)
+    return axes
+
+
+def standard_score(level: float) -> float:
+    """How many standard deviations an interval of this coverage reaches on each side."""
     if not (isinstance(level, numbers.Real) and 0 < level < 1):
         raise InputError(f"level must be a proportion between 0 and 1, such as 0.95, not {level!r}.")
+    return -NormalDist().inv_cdf((1 - level) / 2)
 
 
 def _error_rate(
     table: pd.DataFrame | None, name: str, rate: Stated | None, opposite: str, accuracy: Stated | None
 ) -> Floats:
-    reason = "must be a proportion between 0 and 1: write 20% as 0.2."
     if rate is not None and accuracy is not None:
         raise InputError(f"Give {name} or {opposite}, not both: each is 1 minus the other.")
     if rate is not None:
-        return _bounded(table, name, rate, 0, 1, reason)
+        return _bounded(table, name, rate)
     if accuracy is not None:
-        return 1 - _bounded(table, opposite, accuracy, 0, 1, reason)
+        return 1 - _bounded(table, opposite, accuracy)
     raise InputError(f"Give {name} or {opposite}. There is no default; for a perfect test, set {name} to 0.")
 
 
-def _bounded(
-    table: pd.DataFrame | None, name: str, stated: Stated, low: float, high: float, reason: str
-) -> Floats:
+def _bounded(table: pd.DataFrame | None, name: str, stated: Stated) -> Floats:
+    low, high, reason = _RANGES[name]
     if isinstance(stated, str) and table is not None:
         if stated not in table.columns and stated[:1] in tuple("0123456789."):
             raise InputError(f"{name} is {stated!r}, which is neither a number nor a column. It {reason}")
         column = get_column(table, stated, name)
         values = as_numbers(column)
+        if np.any(blank := np.isnan(values)):
+            refuse_cells(column, blank, f"is blank, but {name} is needed in every row.")
         if np.any(outside := ~((values >= low) & (values <= high))):
             refuse_cells(column, outside, f"is no value for {name}, which {reason}")
         return values

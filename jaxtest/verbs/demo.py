@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from jaxtest.errors import InputError
-from jaxtest.tables.write import check_outputs, whole_file, write_table
+from jaxtest.tables.write import check_outputs, write_table
 from jaxtest.verbs.fit import fit
 from jaxtest.verbs.simulate import simulate
 
@@ -33,8 +33,7 @@ def demo(folder: Path, series: int, seed: int) -> str:
     write_table(counts, counts_file)
     write_table(rows, table_file)
     curves = dataclasses.replace(result._curves(), estimates=rows)
-    with whole_file(picture_file) as file:
-        file.write(curves.picture(picture_file, range(min(series, _PANELS))))
+    curves.write(picture_file, range(min(series, _PANELS)))
 
     given = rows.dropna(subset="prevalence")
     truth, raw = given["true_prevalence"], given["positives"] / given["tests"].where(given["tests"] > 0)

@@ -113,7 +113,9 @@ def _summary(series: pd.DataFrame, flags: Integers) -> str:
         Flag.POSITIVES_ABOVE_TESTS: "with positives above tests",
         Flag.LATE_NEGATIVES: "with late negatives",
         Flag.LATE_POSITIVES: "with late positives",
+        Flag.BACKLOG: "with a backlog of negatives",
         Flag.FRACTIONAL_COUNT: "with a fractional count",
+        Flag.TESTS_ABOVE_POPULATION: "with more tests than people",
     }
     outcomes = {
         Flag.POOLED: "pooled",

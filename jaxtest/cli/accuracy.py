@@ -1,0 +1,42 @@
+"""`jaxtest accuracy`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxtest
+from jaxtest.cli.options import Level, Output, numbers
+
+
+def accuracy(
+    tests: Annotated[Any, numbers("Tests done.")],
+    prevalence: Annotated[Any, numbers("The share infected.")],
+    fpr: Annotated[Any, numbers("False-positive rate.")],
+    fnr: Annotated[Any, numbers("False-negative rate.")],
+    bias: Annotated[Any, numbers("Log odds ratio of being tested, infected against not.")] = "0",
+    population: Annotated[Any, numbers("Adds sampling without replacement, and the finite Gaussian.")] = None,
+    level: Level = 0.95,
+    output: Output = None,
+    plot: Annotated[Path | None, typer.Option(help="A map over two settings: .png, .svg or .pdf.")] = None,
+) -> None:
+    """Measure how far the Gaussian approximations are from the exact laws.
+
+    NUMBERS is one number, a list such as 0,0.01,0.05, or a range such as 0:0.05:11 or 10:1e5:9:log.
+    """
+    from jaxtest.report.pictures import check_picture_name, write_picture
+    from jaxtest.tables.write import check_outputs, check_table_name, write_table
+
+    check_outputs([output, plot])
+    check_table_name(output)
+    check_picture_name(plot)
+    table = jaxtest.accuracy(
+        tests=tests, prevalence=prevalence, fpr=fpr, fnr=fnr, bias=bias, population=population, level=level
+    ).table
+    if plot:
+        from matplotlib.figure import Figure
+
+        from jaxtest.report.maps import draw_maps
+
+        write_picture(plot, [draw_maps(Figure, table, level)])
+    write_table(table, output)

@@ -1,0 +1,66 @@
+"""Maps of where a Gaussian approximation holds."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib import colors, ticker
+from matplotlib.figure import Figure
+
+from jaxtest.errors import InputError
+
+_SETTINGS = ("tests", "population", "prevalence", "bias", "fpr", "fnr")
+
+
+def draw_maps(new_figure: Callable[..., Figure], table: pd.DataFrame, level: float) -> Figure:
+    """A column of panels for each pair of an exact law and a Gaussian."""
+    varying = [name for name in _SETTINGS if name in table and table[name].nunique() > 1]
+    if len(varying) != 2:
+        raise InputError(
+            f"A map needs two settings that vary, not {len(varying)} ({', '.join(varying) or 'none'}). "
+            "Give two as ranges, and the others as single numbers."
+        )
+    across, up = varying
+    pairs = table.groupby(["sampling", "method"], sort=False)
+    figure = new_figure(figsize=(2.2 + 3.2 * max(len(pairs), 1.5), 6.6), layout="constrained")
+    panels = figure.subplots(2, len(pairs), squeeze=False, sharex=True, sharey=True)
+    measures = [
+        ("total_variation", "total-variation distance", colors.LogNorm(1e-3, 1, clip=True), "magma_r"),
+        (
+            "coverage",
+            f"coverage of {100 * level:g}% intervals",
+            colors.TwoSlopeNorm(level, level / 2, 1),
+            "RdBu",
+        ),
+    ]
+    for row, (measure, label, norm, palette) in zip(panels, measures, strict=True):
+        for axes, (_, part) in zip(row, pairs, strict=True):
+            values, rules = (
+                part.pivot(index=up, columns=across, values=name) for name in (measure, "rules_hold")
+            )
+            x, y = values.columns.to_numpy(float), values.index.to_numpy(float)
+            (x_scale, x_edges), (y_scale, y_edges) = _scale(x), _scale(y)
+            mesh = axes.pcolormesh(x_edges, y_edges, np.maximum(values, 1e-9), norm=norm, cmap=palette)
+            if rules.stack().nunique() == 2:
+                axes.contour(x, y, rules.to_numpy(float), [0.5], colors="#00a060", linestyles="--")
+            axes.set(xscale=x_scale, yscale=y_scale)
+        bar = figure.colorbar(mesh, ax=row, label=label, extend="min")
+        bar.formatter = ticker.FuncFormatter(lambda value, _: f"{value:.3g}")
+        row[0].set_ylabel(up)
+    for top, bottom, ((sampling, method), _) in zip(panels[0], panels[1], pairs, strict=True):
+        top.set_title(f"{method}\nagainst {str(sampling).replace('-', ' ')}", fontsize=10)
+        bottom.set_xlabel(across)
+    fixed = ", ".join(
+        f"{name} {table[name].iloc[0]:g}" for name in _SETTINGS if name in table and name not in varying
+    )
+    figure.suptitle(f"{fixed}\nThe dashed line bounds where the paper's rules hold.", fontsize=10)
+    return figure
+
+
+def _scale(values: np.ndarray) -> tuple[str, np.ndarray]:
+    """Linear or log, whichever spaces the values more evenly, and the edges of their cells."""
+    logs = np.log(values) if values[0] > 0 else values
+    log = np.diff(logs).max() / np.ptp(logs) < np.diff(values).max() / np.ptp(values)
+    places = logs if log else values
+    edges = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
+    return ("log", np.exp(edges)) if log else ("linear", edges)
