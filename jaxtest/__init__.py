@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from jaxtest.errors import InputError, InputWarning
+from jaxtest.verbs.priors import Beta, Normal
 
 if TYPE_CHECKING:
     from jaxtest import kernels
@@ -15,9 +16,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyResult",
+    "Beta",
     "FitResult",
     "InputError",
     "InputWarning",
+    "Normal",
     "accuracy",
     "fit",
     "grid",

@@ -1,9 +1,14 @@
 """Options that several commands share."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from jaxtest.errors import InputError
+from jaxtest.verbs.priors import Beta, Normal
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", help="The CSV file to write. Default: standard output.")
@@ -12,16 +17,29 @@ Level = Annotated[float, typer.Option(help="The coverage of the intervals.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same counts.")]
 
 
-def _number_or_column(text: str) -> float | str:
+def _stated(text: str) -> Any:
+    """0.02, 103/122, beta(3,200), 0.85(0.77,0.90), normal(1,0.3), or else the name of a column."""
+    number = r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)"
+    forms: dict[str, Callable[..., Any]] = {
+        f"{number}/{number}": Beta.from_counts,
+        rf"beta\({number},{number}\)": Beta,
+        rf"{number}\({number},{number}\)": Beta.from_interval,
+        rf"normal\({number},{number}\)": Normal,
+    }
     try:
+        for form, make in forms.items():
+            if match := re.fullmatch(form, str(text).lower().replace(" ", "")):
+                return make(*map(float, match.groups()))
         return float(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
     except ValueError:
         return text
 
 
 def stated(help: str) -> Any:
-    """An option that takes a number, or the name of a column with a value per row."""
-    return typer.Option(parser=_number_or_column, metavar="NUMBER|COLUMN", help=help)
+    """An option that takes a number, a law, or the name of a column with a value per row."""
+    return typer.Option(parser=_stated, metavar="VALUE", help=help)
 
 
 def _numbers(text: str) -> list[float]:

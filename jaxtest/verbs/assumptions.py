@@ -11,9 +11,10 @@ from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
 from jaxtest.kernels.arguments import check_choice
 from jaxtest.tables.columns import as_numbers, get_column, refuse_cells
+from jaxtest.verbs.priors import Beta, Normal
 
-Stated = float | str
-"""A number, or the name of a column with a value per row."""
+Stated = float | str | Beta | Normal
+"""A number, the name of a column with a value per row, or a law if the value is uncertain."""
 
 
 _PROPORTION = (0.0, 1.0, "must be a proportion between 0 and 1: write 20% as 0.2.")
@@ -34,7 +35,7 @@ def read_assumptions(
     specificity: Stated | None = None,
     sensitivity: Stated | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """Bias, FPR and FNR: each one number, or one per row of `table`."""
+    """Bias, FPR and FNR: each one number, or one per row of `table`. An uncertain one gives its mean."""
     false_positive = _error_rate(table, "fpr", fpr, "specificity", specificity)
     false_negative = _error_rate(table, "fnr", fnr, "sensitivity", sensitivity)
     total = false_positive + false_negative
@@ -46,6 +47,24 @@ def read_assumptions(
             "chance. Check that sensitivity and specificity were not given as error rates, or the reverse."
         )
     return _bounded(table, "bias", bias), false_positive, false_negative
+
+
+def uncertain_assumptions(
+    *,
+    bias: Stated,
+    fpr: Stated | None,
+    fnr: Stated | None,
+    specificity: Stated | None = None,
+    sensitivity: Stated | None = None,
+) -> tuple[Normal | None, Beta | None, Beta | None]:
+    """The laws of bias, FPR and FNR, with None for each that is taken as known."""
+
+    def law(rate: Stated | None, accuracy: Stated | None) -> Beta | None:
+        return (
+            rate if isinstance(rate, Beta) else accuracy._complement() if isinstance(accuracy, Beta) else None
+        )
+
+    return bias if isinstance(bias, Normal) else None, law(fpr, specificity), law(fnr, sensitivity)
 
 
 def read_population(table: pd.DataFrame, population: Stated | None, sampling: str) -> Floats | None:
@@ -96,6 +115,17 @@ def _error_rate(
 
 def _bounded(table: pd.DataFrame | None, name: str, stated: Stated) -> Floats:
     low, high, reason = _RANGES[name]
+    if isinstance(stated, Beta | Normal):
+        if not (
+            (isinstance(stated, Normal)
+            and name == "bias")
+            or (isinstance(stated, Beta)
+            and _RANGES[name] is _PROPORTION)
+        ):
+            raise InputError(
+                f"{name} cannot be a {type(stated).__name__}. A rate may be a Beta, and a bias a Normal."
+            )
+        stated = stated.mean
     if isinstance(stated, str) and table is not None:
         if stated not in table.columns and stated[:1] in tuple("0123456789."):
             raise InputError(f"{name} is {stated!r}, which is neither a number nor a column. It {reason}")
