@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxtest import kernels
+from jaxtest import fatality, kernels
 
 CREDIT = "After figure {} of Böttcher, D'Orsogna and Chou (2021)"
 
@@ -56,9 +56,25 @@ def laws_of_the_positives() -> Figure:
     return figure
 
 
+def observed_fatality() -> Figure:
+    figure = Figure((6, 3.8), layout="constrained")
+    axes = figure.subplots()
+    bias = np.linspace(-2, 2, 200)
+    percent = 100 * fatality(7, 12_597, 0.1553, lower=0.1231, upper=0.1896, bias=bias)
+    axes.plot(bias, percent["observed"], label="observed, with its 95% interval")
+    axes.fill_between(bias, percent["observed_lower"], percent["observed_upper"], alpha=0.2, lw=0)
+    axes.plot(bias, percent["ifr"], "k--", lw=0.8, label="true")
+    axes.set(xlabel="bias b", ylabel="infection fatality ratio (%)", xlim=(-2, 2), ylim=0)
+    axes.legend(frameon=False)
+    figure.suptitle(
+        f"{CREDIT.format(4)}.\nGangelt: 7 deaths in 12,597 people, prevalence 0.1553.", fontsize=9
+    )
+    return figure
+
+
 def main() -> None:
     folder = Path(__file__).with_name("images")
-    for number, draw in ((1, bias_and_variance), (2, laws_of_the_positives)):
+    for number, draw in ((1, bias_and_variance), (2, laws_of_the_positives), (4, observed_fatality)):
         draw().savefig(folder / f"figure-{number}.png", dpi=100)
 
 

@@ -9,8 +9,12 @@ from jaxtest.verbs.priors import Beta, Normal
 if TYPE_CHECKING:
     from jaxtest import kernels
     from jaxtest.verbs.accuracy import AccuracyResult, accuracy
+    from jaxtest.verbs.bias import bias
+    from jaxtest.verbs.fatality import fatality
     from jaxtest.verbs.fit import fit
     from jaxtest.verbs.grid import grid
+    from jaxtest.verbs.joint import MaximumLikelihood, maximum_likelihood
+    from jaxtest.verbs.posterior import Posterior, posterior
     from jaxtest.verbs.result import FitResult
     from jaxtest.verbs.simulate import simulate
 
@@ -20,11 +24,17 @@ __all__ = [
     "FitResult",
     "InputError",
     "InputWarning",
+    "MaximumLikelihood",
     "Normal",
+    "Posterior",
     "accuracy",
+    "bias",
+    "fatality",
     "fit",
     "grid",
     "kernels",
+    "maximum_likelihood",
+    "posterior",
     "simulate",
 ]
 
@@ -32,7 +42,13 @@ __all__ = [
 _HOMES = {
     "AccuracyResult": "accuracy",
     "accuracy": "accuracy",
+    "bias": "bias",
+    "fatality": "fatality",
     "grid": "grid",
+    "MaximumLikelihood": "joint",
+    "maximum_likelihood": "joint",
+    "Posterior": "posterior",
+    "posterior": "posterior",
     "FitResult": "result",
     "fit": "fit",
     "simulate": "simulate",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from jaxtest.cli import accuracy, fit, simulate
+from jaxtest.cli import accuracy, fit, posterior, simulate
 from jaxtest.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -16,7 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (simulate.demo, fit.fit, accuracy.accuracy, simulate.simulate):
+for command in (
+    simulate.demo,
+    fit.fit,
+    posterior.posterior,
+    posterior.bias,
+    posterior.fatality,
+    accuracy.accuracy,
+    simulate.simulate,
+):
     app.command()(command)
 
 

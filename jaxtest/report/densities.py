@@ -1,0 +1,46 @@
+"""Plots of posterior densities."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from jaxtest.arrays import Floats
+from jaxtest.report.pictures import BLUE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PANELS = 12
+
+
+def draw_densities(
+    new_figure: Callable[..., "Figure"],
+    name: str,
+    values: Floats,
+    densities: Floats,
+    summary: pd.DataFrame,
+    level: float,
+) -> "Figure":
+    """A panel for each row of `values`, which are the first rows of the summary."""
+    count = len(values)
+    columns = min(count, 3)
+    lines = math.ceil(count / columns)
+    figure = new_figure(figsize=(2 + 3.4 * columns, 1 + 2.4 * lines), layout="constrained")
+    for row, (at, density) in enumerate(zip(values, densities, strict=True)):
+        axes = figure.add_subplot(lines, columns, row + 1)
+        median, lower, upper = (summary[column].iloc[row] for column in ("median", "lower", "upper"))
+        axes.plot(at, density, color=BLUE)
+        axes.fill_between(at, density, where=(at >= lower) & (at <= upper), color=BLUE, alpha=0.2, lw=0)
+        axes.axvline(median, color=BLUE, ls="--", lw=0.8)
+        digits = 3 + max(0, math.floor(math.log10(max(-lower, upper) / (upper - lower))))
+        label = f"Row {row + 1}: " if len(summary) > 1 else ""
+        axes.set_title(
+            f"{label}{median:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})", fontsize=9, pad=14
+        )
+        axes.set(xlabel=name, ylabel="density", ylim=0)
+        axes.locator_params(nbins=5)
+    rest = f". First {count} of {len(summary):,} rows" if len(summary) > count else ""
+    figure.suptitle(f"Posterior of {name}, with median and {100 * level:g}% interval{rest}", fontsize=10)
+    return figure

@@ -1,0 +1,85 @@
+"""`jaxtest.bias`: the testing bias of a stream, from a random survey of the same population."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxtest.errors import InputError
+from jaxtest.fitting.batching import map_rows
+from jaxtest.fitting.joint import fit_log_odds
+from jaxtest.fitting.posteriors import Scale, of_bias, summarise
+from jaxtest.tables.read import Source
+from jaxtest.verbs.assumptions import standard_score
+from jaxtest.verbs.posterior import Posterior
+from jaxtest.verbs.priors import Beta, Normal
+from jaxtest.verbs.rows import Rates, Rows
+
+_PRIOR = Normal(0.0, 3.0)
+
+
+def bias(
+    positives: ArrayLike,
+    tests: ArrayLike,
+    survey_positives: ArrayLike,
+    survey_tests: ArrayLike,
+    *,
+    fpr: Rates = None,
+    fnr: Rates = None,
+    specificity: Rates = None,
+    sensitivity: Rates = None,
+    survey_fpr: Rates = None,
+    survey_fnr: Rates = None,
+    prior: Normal = _PRIOR,
+    level: float = 0.95,
+    data: Source | None = None,
+) -> Posterior:
+    """The estimate of the bias with Laplace's interval, and its posterior (5.1-5.3).
+
+    Arguments are as in `posterior`. The survey's error rates default to the stream's. The summary begins
+    with estimate, se, laplace_lower and laplace_upper, which owe nothing to the prior. Where a positivity
+    is beyond the error rates they do not exist, and flag says why.
+
+    >>> bias(2500, 25_000, 143, 919, fpr=0, fnr=0).summary.estimate.round(2).item()
+    -0.51
+    """
+    z = standard_score(level)
+    if not (isinstance(prior, Normal) and abs(prior.mean) <= 20 and 1e-3 <= prior.sd <= 10):
+        raise InputError(
+            f"prior must be a Normal with a mean within 20 and an sd of 0.001 to 10, not {prior!r}."
+        )
+    given = {"positives": positives, "tests": tests, "fpr": fpr, "fnr": fnr}
+    given |= {"specificity": specificity, "sensitivity": sensitivity}
+    survey_given: dict[str, Rates] = {"survey_positives": survey_positives, "survey_tests": survey_tests}
+    for own, names in ((survey_fpr, ("fpr", "specificity")), (survey_fnr, ("fnr", "sensitivity"))):
+        if own is not None:
+            survey_given[f"survey_{names[0]}"] = own
+        elif any(isinstance(given[name], Beta) for name in names):
+            raise InputError(
+                f"With an uncertain {names[0]}, give survey_{names[0]} too: they are taken as independent. "
+                "For one assay with validation counts, use maximum_likelihood."
+            )
+        else:
+            survey_given |= {f"survey_{name}": given[name] for name in names}
+    rows = Rows(data, **given, **survey_given)
+    stream, survey = rows.sample(), rows.sample("survey_")
+    rows.refuse((stream.tests == 0) | (survey.tests == 0), "The stream or the survey has no tests")
+
+    (tested, of_tested), (everyone, of_everyone) = (map_rows(fit_log_odds, x) for x in (stream, survey))
+    exists = np.isfinite(tested) & np.isfinite(everyone)
+    estimate = np.where(exists, tested, np.nan) - everyone
+    se = np.sqrt(np.where(exists, of_tested + of_everyone, np.nan))
+    reasons = {
+        "below_fpr": tested == -np.inf,
+        "above_sensitivity": tested == np.inf,
+        "survey_below_fpr": everyone == -np.inf,
+        "survey_above_sensitivity": everyone == np.inf,
+    }
+    flags = [";".join(name for name, holds in reasons.items() if holds[row]) for row in range(rows.size)]
+    laplace = {
+        "estimate": estimate,
+        "se": se,
+        "laplace_lower": estimate - z * se,
+        "laplace_upper": estimate + z * se,
+    }
+    curves = of_bias(stream, survey, prior.mean, prior.sd)
+    summary = rows.beside(laplace | summarise(curves, Scale(), level) | {"flag": flags})
+    return Posterior(summary, curves, Scale(), level)
