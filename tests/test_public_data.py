@@ -1,6 +1,8 @@
 """Agencies' files, where they lie beside the project."""
 
+import pandas as pd
 import pytest
+from scipy.special import rel_entr
 
 import jaxtest
 
@@ -51,3 +53,51 @@ def test_england_without_replacement(public_data):
         path, fpr=0.001, fnr=0.2, bias=2, by="area", population="population", sampling=sampling
     )
     assert (result.series.status == "converged").mean() >= 0.99
+
+
+def test_england_with_its_survey(public_data):
+    folder = public_data / "england"
+    result = jaxtest.fit(
+        folder / "areas.csv", fpr=0, fnr=0, by="area", group="region", survey=folder / "survey.csv"
+    )
+    rows = pd.read_csv(folder / "survey-by-area.csv", parse_dates=["date"])
+    rows = rows.merge(result.estimates[["area", "date", "prevalence"]])
+    expected = rows.tests * rows.prevalence
+    deviance = 2 * (
+        rel_entr(rows.positives, expected) + rel_entr(rows.tests - rows.positives, rows.tests - expected)
+    )
+    assert len(rows) == 610
+    assert deviance.sum() < 750
+    assert (rows.prevalence - rows.positives / rows.tests).groupby(rows["round"]).mean().abs().max() < 0.0012
+
+
+def test_italys_two_assays(public_data):
+    wide = pd.read_csv(public_data / "italy-regions-cumulative.csv").rename(
+        columns={"denominazione_regione": "region"}
+    )
+    streams = []
+    for assay in ("molecolare", "antigenico_rapido"):
+        names = {f"tamponi_test_{assay}": "tests", f"totale_positivi_test_{assay}": "positives"}
+        daily = wide.groupby("region")[list(names)].diff().rename(columns=names).dropna()
+        streams.append(daily.assign(region=wide.region, date=wide.data, assay=assay))
+    rates = {
+        "fpr": {"molecolare": 0.0005, "antigenico_rapido": 0.002},
+        "fnr": {"molecolare": 0.1, "antigenico_rapido": 0.3},
+    }
+    joint = jaxtest.fit(pd.concat(streams), by="region", assay="assay", bias={"molecolare": 0}, **rates)
+    alone = jaxtest.fit(streams[0], by="region", fpr=0.0005, fnr=0.1).estimates
+    assert joint.series.status.tolist() == ["converged"] * 21
+
+    rows = joint.estimates.query("assay != 'molecolare' and date < '2022-01-01' and tests > 0")
+    rows = rows[(rows.positives == 0).groupby(rows.region).transform("mean") > 0.5]
+    silent = rows[rows.positives == 0].merge(alone, on=["region", "date"], suffixes=("", "_alone"))
+    close = (silent.prevalence / silent.prevalence_alone).between(1 / 1.25, 1.25)
+    print(
+        silent.assign(close=close, flagged=silent.flag.str.contains("set_aside"))
+        .groupby("region")[["close", "flagged"]]
+        .mean(),
+        close.mean(),
+    )
+    assert silent.region.nunique() >= 6
+    assert silent.flag.str.contains("set_aside").mean() > 0.95
+    assert close.mean() >= 0.9

@@ -7,6 +7,7 @@ import typer
 
 import jaxtest
 from jaxtest.cli.options import Level, Output, column, stated
+from jaxtest.errors import InputError
 
 
 def fit(
@@ -22,31 +23,53 @@ def fit(
     positives: Annotated[str | None, column("Default: the one named positives or positive.")] = None,
     smooth: Annotated[bool, typer.Option(help="A smooth path per series, or each row on its own.")] = True,
     method: Annotated[str, typer.Option(help="exact, gaussian or finite-gaussian.")] = "exact",
-    population: Annotated[
-        Any, stated("The people who could be tested. Used only without replacement.")
-    ] = None,
+    population: Annotated[Any, stated("The people who could be tested.")] = None,
     sampling: Annotated[
         str, typer.Option(help="with-replacement or without-replacement.")
     ] = "with-replacement",
+    survey: Annotated[
+        Path | None, typer.Option(help="Counts from random samples, to learn the bias from.")
+    ] = None,
+    group: Annotated[
+        list[str] | None, column("Puts series in groups, which share a bias and a shape.")
+    ] = None,
+    survey_fpr: Annotated[Any, stated("Default: the stream's.")] = None,
+    survey_fnr: Annotated[Any, stated("Default: the stream's.")] = None,
+    survey_specificity: Annotated[Any, stated("1 - the survey's FPR.")] = None,
+    survey_sensitivity: Annotated[Any, stated("1 - the survey's FNR.")] = None,
+    assay: Annotated[str | None, column("Names the assay. Assays share one prevalence.")] = None,
     level: Level = 0.95,
     output: Output = None,
     series_output: Annotated[Path | None, typer.Option(help="A CSV file for each series' status.")] = None,
     plot: Annotated[
         Path | None, typer.Option(help="A .png or .svg of 64 series at most, or a .pdf of all.")
     ] = None,
+    bias_output: Annotated[Path | None, typer.Option(help="A CSV file for a bias that is learned.")] = None,
+    bias_plot: Annotated[Path | None, typer.Option(help="A picture of a bias that is learned.")] = None,
     progress: Annotated[bool, typer.Option(help="Show a bar on long runs in a terminal.")] = True,
 ) -> None:
-    """Estimate prevalence, with intervals, for every row of a table of tests and positives."""
-    from jaxtest.report.pictures import check_picture_name
+    """Estimate prevalence, with intervals, for every row of a table of tests and positives.
+
+    A VALUE is a number or a column. An uncertain rate is validation counts as 103/122, an estimate and its
+    interval as '0.85(0.77,0.9)', or 'beta(3,200)'. An uncertain bias is 'normal(1,0.3)'. With --assay,
+    give each its own as pcr=0.1,antigen=0.3; an assay left out of --bias has its bias learned.
+    """
+    from jaxtest.report.pictures import check_picture_name, write_picture
     from jaxtest.tables.read import read_table
     from jaxtest.tables.write import check_outputs, check_table_name, write_table
 
-    check_outputs([output, series_output, plot], inputs=[data])
+    check_outputs([output, series_output, plot, bias_output, bias_plot], inputs=[data, survey or data])
     check_table_name(output)
     check_table_name(series_output)
+    check_table_name(bias_output)
     check_picture_name(plot)
+    check_picture_name(bias_plot)
 
     table = read_table(data)
+
+    def names(given: list[str] | None) -> list[str] | None:
+        return given and [name for text in given for name in ([text] if text in table else text.split(","))]
+
     result = jaxtest.fit(
         table,
         fpr=fpr,
@@ -54,7 +77,7 @@ def fit(
         bias=bias,
         specificity=specificity,
         sensitivity=sensitivity,
-        by=[name for given in by or [] for name in ([given] if given in table else given.split(","))],
+        by=names(by),
         date=date,
         tests=tests,
         positives=positives,
@@ -62,13 +85,30 @@ def fit(
         method=method,
         population=population,
         sampling=sampling,
+        survey=survey,
+        group=names(group),
+        survey_fpr=survey_fpr,
+        survey_fnr=survey_fnr,
+        survey_specificity=survey_specificity,
+        survey_sensitivity=survey_sensitivity,
+        assay=assay,
         level=level,
         progress=progress,
     )
+    if result.bias is None and (bias_output or bias_plot):
+        raise InputError("There is no learned bias to write. Give --survey, or leave an assay out of --bias.")
     write_table(result.estimates, output)
     typer.echo(result.summary, err=True)
     if series_output:
         write_table(result.series, series_output)
+    if result.bias is not None and bias_output:
+        write_table(result.bias, bias_output)
+    if result.bias is not None and bias_plot:
+        from matplotlib.figure import Figure
+
+        from jaxtest.report.curves import draw_bias
+
+        write_picture(bias_plot, [draw_bias(Figure(), result.bias, level)])
     if plot:
         from jaxtest.report.curves import PANELS
 

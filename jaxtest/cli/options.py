@@ -19,6 +19,9 @@ Seed = Annotated[int, typer.Option(help="The same seed gives the same counts.")]
 
 def _stated(text: str) -> Any:
     """0.02, 103/122, beta(3,200), 0.85(0.77,0.90), normal(1,0.3), or else the name of a column."""
+    if "=" in str(text):  # a value for each assay
+        parts = [part.partition("=") for part in re.split(r",(?![^(]*\))", text)]
+        return {name.strip(): _stated(value) for name, _, value in parts}
     number = r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)"
     forms: dict[str, Callable[..., Any]] = {
         f"{number}/{number}": Beta.from_counts,

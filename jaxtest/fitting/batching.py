@@ -13,6 +13,7 @@ import numpy as np
 from jaxtest.arrays import Integers, Mask
 
 Result = TypeVar("Result")
+Pair = TypeVar("Pair", bound=tuple[Any, Any])
 Progress = Callable[[int, int], None]
 """Called with the amount of work done so far, and the total."""
 
@@ -27,6 +28,10 @@ class Chunk(NamedTuple):
     series: Integers
     rows: Integers
     real: Mask
+
+    @property
+    def repeated(self) -> Mask:
+        return np.diff(self.rows, prepend=-1) == 0
 
 
 def padded_length(length: int) -> int:
@@ -52,12 +57,22 @@ def plan(lengths: Integers) -> list[tuple[Integers, tuple[int, int]]]:
     return groups
 
 
-def map_series(
-    work: Callable[[Chunk], Result], starts: Integers, lengths: Integers
-) -> Iterator[tuple[Chunk, Result]]:
-    """Apply `work` to chunks of the series that occupy `lengths` rows from `starts`."""
+def gather_series(
+    work: Callable[[Chunk], Pair],
+    starts: Integers,
+    chosen: Mask,
+    results: Pair,
+    progress: Progress | None = None,
+) -> Pair:
+    """Apply `work` to chunks of the chosen series, and write what it gives into `results`.
 
-    def run(group: tuple[Integers, tuple[int, int]]) -> tuple[Chunk, Result]:
+    Both are pairs of pytrees: arrays with a value per row, and arrays with a value per series.
+    """
+    by_row, by_series = map(jax.tree.leaves, results)
+    which = np.flatnonzero(chosen)
+    starts, lengths = starts[which], np.diff(starts, append=len(by_row[0]))[which]
+
+    def run(group: tuple[Integers, tuple[int, int]]) -> tuple[Chunk, Any]:
         series, (width, length) = group
         filled = np.pad(series, (0, width - series.size), mode="edge")
         place, last = np.arange(length), lengths[filled, None] - 1
@@ -65,7 +80,16 @@ def map_series(
         chunk = Chunk(series, starts[filled, None] + np.minimum(place, last), real)
         return chunk, work(chunk)
 
-    return in_parallel(run, plan(lengths))
+    done = 0
+    for chunk, (rows, series) in in_parallel(run, plan(lengths)):
+        for whole, part in zip(by_row, jax.tree.leaves(rows), strict=True):
+            whole[chunk.rows[chunk.real]] = part[chunk.real]
+        for whole, part in zip(by_series, jax.tree.leaves(series), strict=True):
+            whole[which[chunk.series]] = part[: len(chunk.series)]
+        done += len(chunk.series)
+        if progress:
+            progress(done, len(which))
+    return results
 
 
 def map_rows(

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtest.arrays import Values
 from jaxtest.fitting.compiling import scan
 
 AMPLITUDE = 2.0
@@ -30,8 +31,13 @@ class Expansion(NamedTuple):
 
 
 class Gaussian(NamedTuple):
-    mean: Array
-    variance: Array
+    mean: Values
+    variance: Values
+
+
+def correlation(u: Array) -> Array:
+    """Between dates u timescales apart."""
+    return (1 + u) * jnp.exp(-u)
 
 
 def forecast(gaps: Array, timescale: Array, data: Expansion) -> Gaussian:

@@ -69,14 +69,17 @@ class OfPrevalence(NamedTuple):
         One date's own curvature is often negative. The expected one vanishes where false positives
         explain all, although counts that stay that low do bound the prevalence from above.
         """
+        return jnp.maximum(self.information(path), self._curvature_at(path, self.nearby, 1 - self.nearby))
+
+    def information(self, path: Array) -> Array:
+        """The curvature at the expected counts."""
+        return jnp.maximum(self._curvature_at(path, *apparent(*shares(path), self.assumed)), 0)
+
+    def _curvature_at(self, path: Array, positive: Array, negative: Array) -> Array:
         tests = self.positives + self.negatives
-
-        def at(positive: Array, negative: Array) -> Array:
-            typical = self._replace(positives=tests * positive, negatives=tests * negative)
-            return _second_derivative(typical.misfit, path)
-
-        expected = at(*apparent(*shares(path), self.assumed))
-        return jnp.maximum(expected, at(self.nearby, 1 - self.nearby))
+        return _second_derivative(
+            self._replace(positives=tests * positive, negatives=tests * negative).misfit, path
+        )
 
 
 class GaussianOfPrevalence(OfPrevalence):

@@ -46,6 +46,8 @@ class Series(NamedTuple):
     """The binomial variance of the positives in a typical report near the date."""
     centre: Values
     """The prior mean of the path."""
+    amplitude: Values
+    """Its prior standard deviation, the same at all dates."""
     start: Values
 
 
@@ -98,10 +100,12 @@ def fit_path(series: Series) -> Path:
     variance = matern.posterior(series.gaps, timescale, data).variance
     spent, reports = variance @ data.curvature, series.observed.sum()
     doubt = jnp.sum(series.observed * (1 - weight)) / reports / (1 + reports - spent)
-    return Path(last.path, variance, timescale, noise, spent, doubt, last.status, last.steps)
+    return Path(
+        last.path, variance * _scale(series) ** 2, timescale, noise, spent, doubt, last.status, last.steps
+    )
 
 
-def weights(information: Array, noise: Array) -> Array:
+def weights(information: Values, noise: Values) -> Values:
     """One over the dispersion.
 
     It follows the typical report, not the date's own. So neighbouring dates weigh alike test for test,
@@ -111,8 +115,13 @@ def weights(information: Array, noise: Array) -> Array:
 
 
 def _expand(series: Series, path: Array) -> Expansion:
-    slope = -elementwise_derivative(series.counts.misfit)(path)
-    return Expansion(path - series.centre, slope, series.counts.curvature(path))
+    """On the prior's own scale, where the path has the standard amplitude."""
+    slope, scale = -elementwise_derivative(series.counts.misfit)(path), _scale(series)
+    return Expansion((path - series.centre) / scale, scale * slope, scale**2 * series.counts.curvature(path))
+
+
+def _scale(series: Series) -> Array:
+    return series.amplitude / matern.AMPLITUDE
 
 
 def _tempered(data: Expansion, weight: Array) -> Expansion:
@@ -127,19 +136,19 @@ def _solve_path(series: Series, settings: Array, start: Array, active: Array) ->
     so the share of it that is still unknown bears a heavy penalty, as in an infeasible-start method.
     """
     timescale, noise = jnp.exp(settings)
-    weight = weights(series.information, noise)
+    weight, scale = weights(series.information, noise), _scale(series)
 
     def objective(params: tuple[Array, Array, Array]) -> Array:
         path, pull, unknown = params
-        fit = jnp.sum(weight * series.counts.misfit(path) + pull * (path - series.centre) / 2)
+        fit = jnp.sum(weight * series.counts.misfit(path) + pull * (path - series.centre) / (2 * scale))
         return fit + _PENALTY * unknown
 
     def quadratic(params: tuple[Array, Array, Array]) -> Quadratic:
         path, pull, unknown = params
         data = _tempered(_expand(series, path), weight)
         move = matern.posterior_move(series.gaps, timescale, data)
-        gradient = (pull - data.slope, jnp.zeros_like(pull), _PENALTY)
-        step = (move, data.slope - data.curvature * move - pull, -unknown)
+        gradient = ((pull - data.slope) / scale, jnp.zeros_like(pull), _PENALTY)
+        step = (scale * move, data.slope - data.curvature * move - pull, -unknown)
         return Quadratic(objective(params), gradient, step)
 
     first = (start, jnp.zeros_like(start), jnp.ones(()))

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats, Integers
+from jaxtest.fitting.matern import AMPLITUDE
 from jaxtest.fitting.neighbours import Neighbours
 from jaxtest.fitting.observations import OfPositivity
 from jaxtest.fitting.path import Series
@@ -50,7 +51,8 @@ def prepare(
         counts=OfPositivity(positives, negatives),
         observed=observed,
         information=near_positives * near_negatives / (near_positives + near_negatives) / near_reports,
-        centre=_log_odds(positives.sum(axis=1), negatives.sum(axis=1)),
+        centre=_log_odds(positives.sum(axis=1), negatives.sum(axis=1))[:, None] + np.zeros(days.shape),
+        amplitude=np.full(days.shape, AMPLITUDE),
         start=_log_odds(positives + near_positives / near_reports, negatives + near_negatives / near_reports),
     )
     return Prepared(series, neighbours, unit)

@@ -13,14 +13,22 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats, Integers, Mask, Values
-from jaxtest.fitting.batching import Chunk, Progress, map_series
+from jaxtest.fitting.batching import Chunk, Progress, gather_series
 from jaxtest.fitting.compiling import compiled
 from jaxtest.fitting.estimate import Interval
 from jaxtest.fitting.neighbours import Neighbours
 from jaxtest.fitting.observations import GaussianOfPrevalence, OfPrevalence, shares
 from jaxtest.fitting.path import Path, Series, fit_path
-from jaxtest.fitting.preparing import prepare
+from jaxtest.fitting.preparing import Prepared, prepare
 from jaxtest.kernels.positivity import Assumptions, apparent, corrected
+
+
+class Baseline(NamedTuple):
+    """A path for series to lean on, in place of their own level, and how far they usually depart from it."""
+
+    positivity: Floats
+    infection: Floats
+    amplitude: Floats
 
 
 class Reports(NamedTuple):
@@ -30,6 +38,7 @@ class Reports(NamedTuple):
     positives: Floats
     negatives: Floats
     assumed: Assumptions
+    baseline: Baseline | None = None
 
 
 class Diagnostics(NamedTuple):
@@ -41,6 +50,16 @@ class Diagnostics(NamedTuple):
     degrees_of_freedom: Values
     steps: Values
 
+    @staticmethod
+    def blank(series: int) -> "Diagnostics":
+        return Diagnostics(*np.full((len(Diagnostics._fields), series), np.nan))
+
+    @staticmethod
+    def of(path: Path, unit: Floats) -> "Diagnostics":
+        return Diagnostics(
+            path.status, path.timescale * unit, path.noise, path.degrees_of_freedom, path.steps
+        )
+
 
 def smooth_positivity(
     reports: Reports, starts: Integers, z: float, *, gaussian: bool = False, progress: Progress | None = None
@@ -49,26 +68,38 @@ def smooth_positivity(
 
     Series begin at the rows `starts`. One without any tests is left NaN.
     """
-    rows = len(reports.days)
-    lengths = np.diff(starts, append=rows)
-    tested = np.logical_or.reduceat(reports.positives + reports.negatives > 0, starts)
-    changing = gaussian | _changing(reports.assumed, starts)
-    log_odds = Interval(*np.full((len(Interval._fields), rows), np.nan))
-    diagnostics = Diagnostics(*np.full((len(Diagnostics._fields), len(starts)), np.nan))
+    tested, changing = _tested(reports, starts), gaussian | _changing(reports.assumed, starts)
 
-    done = 0
-    for law, chosen in ((None, ~changing), (GaussianOfPrevalence if gaussian else OfPrevalence, changing)):
-        series = np.flatnonzero(tested & chosen)
-        work = functools.partial(_fit_chunk, reports, law, z)
-        for chunk, (by_row, by_series) in map_series(work, starts[series], lengths[series]):
-            for whole, part in zip(log_odds, by_row, strict=True):
-                whole[chunk.rows[chunk.real]] = part[chunk.real]
-            for whole, part in zip(diagnostics, by_series, strict=True):
-                whole[series[chunk.series]] = part[: len(chunk.series)]
-            done += len(chunk.series)
-            if progress:
-                progress(done, int(tested.sum()))
-    return log_odds, diagnostics
+    def work(on_prevalence: bool, chunk: Chunk) -> tuple[Interval, Diagnostics]:
+        series, _, unit = _prepare_chunk(reports, chunk, on_prevalence, gaussian)
+        log_odds, path = jax.device_get((solve_prevalence if on_prevalence else _solve_positivity)(series, z))
+        return log_odds, Diagnostics.of(path, unit)
+
+    results = (
+        Interval(*np.full((len(Interval._fields), len(reports.days)), np.nan)),
+        Diagnostics.blank(len(starts)),
+    )
+    for kind in (False, True):
+        gather_series(functools.partial(work, kind), starts, tested & (changing == kind), results, progress)
+    return results
+
+
+def observe_prevalence(reports: Reports, starts: Integers, gaussian: bool) -> tuple[Series, Floats]:
+    """What `solve_prevalence` takes, and the unit of time, with a value per row."""
+
+    def work(chunk: Chunk) -> tuple[tuple[Series, Floats], None]:
+        series, _, unit = _prepare_chunk(reports, chunk, True, gaussian)
+        return (jax.device_get(series), np.broadcast_to(unit[:, None], chunk.rows.shape)), None
+
+    zero, law = np.zeros(len(reports.days)), GaussianOfPrevalence if gaussian else OfPrevalence
+    blank = Series(zero, law(zero, zero, reports.assumed, zero + 0.5), zero > 0, zero, zero, zero + 1, zero)
+    return gather_series(
+        work, starts, _tested(reports, starts), (jax.tree.map(np.copy, (blank, zero + 1)), None)
+    )[0]
+
+
+def _tested(reports: Reports, starts: Integers) -> Mask:
+    return np.logical_or.reduceat(reports.positives + reports.negatives > 0, starts)
 
 
 def _changing(assumed: Assumptions, starts: Integers) -> Mask:
@@ -80,22 +111,19 @@ def _changing(assumed: Assumptions, starts: Integers) -> Mask:
     return np.sum(ranges, axis=0) > 0
 
 
-def _fit_chunk(
-    reports: Reports, law: type[OfPrevalence] | None, z: float, chunk: Chunk
-) -> tuple[Interval, Diagnostics]:
-    """Without a `law` of the counts given the prevalence, the path is on the positivity."""
-    days, positives, negatives, assumed = jax.tree.map(lambda column: column[chunk.rows], reports)
-    repeated = np.diff(chunk.rows, prepend=-1) == 0
-    positives[repeated] = negatives[repeated] = 0
-    plain = law is None and assumed.sampled is None
+def _prepare_chunk(reports: Reports, chunk: Chunk, on_prevalence: bool, gaussian: bool) -> Prepared:
+    days, positives, negatives, assumed, baseline = jax.tree.map(lambda column: column[chunk.rows], reports)
+    positives[chunk.repeated] = negatives[chunk.repeated] = 0
+    plain = not on_prevalence and assumed.sampled is None
     series, neighbours, unit = prepare(days, positives, negatives, None if plain else assumed)
-    solved = (
-        _solve_positivity(series, z) if law is None else _fit_prevalence(series, law, assumed, neighbours, z)
-    )
-    log_odds, path = jax.device_get(solved)
-    return log_odds, Diagnostics(
-        path.status, path.timescale * unit, path.noise, path.degrees_of_freedom, path.steps
-    )
+    if on_prevalence:
+        series = _on_prevalence(
+            series, GaussianOfPrevalence if gaussian else OfPrevalence, assumed, neighbours
+        )
+    if baseline is not None:
+        centre = baseline.infection if on_prevalence else baseline.positivity
+        series = series._replace(centre=centre, amplitude=baseline.amplitude)
+    return Prepared(series, neighbours, unit)
 
 
 def _margin(path: Path, z: float) -> Array:
@@ -110,9 +138,9 @@ def _solve_positivity(series: Series, z: float) -> tuple[Interval, Path]:
     return Interval(path.mode, path.mode - margin, path.mode + margin), path
 
 
-def _fit_prevalence(
-    series: Series, law: type[OfPrevalence], assumed: Assumptions, neighbours: Neighbours, z: float
-) -> tuple[Interval, Path]:
+def _on_prevalence(
+    series: Series, law: type[OfPrevalence], assumed: Assumptions, neighbours: Neighbours
+) -> Series:
     positives, negatives = series.counts
     tests = positives + negatives
     near_tests = neighbours.total(tests)
@@ -130,15 +158,14 @@ def _fit_prevalence(
     fpr, nearby, low_margin = attainable(positives, assumed.fpr)
     fnr, _, high_margin = attainable(negatives, assumed.fnr)
     counts = law(positives, negatives, assumed._replace(fpr=fpr, fnr=fnr), np.clip(nearby, 0, 1))
-    return _solve_prevalence(series._replace(counts=counts), low_margin / 2, high_margin / 2, z)
+    centre, start = _first_guess(counts, low_margin / 2, high_margin / 2)
+    return series._replace(counts=counts, centre=centre, start=start)
 
 
-@compiled
-def _solve_prevalence(
-    series: Series, low_margin: Array, high_margin: Array, z: float
-) -> tuple[Interval, Path]:
-    """Start from the corrected positivity nearby, kept a margin inside what the error rates allow."""
-    positives, negatives, assumed, nearby = series.counts
+@jax.jit
+def _first_guess(counts: OfPrevalence, low_margin: Array, high_margin: Array) -> tuple[Array, Array]:
+    """The corrected positivity nearby, kept a margin inside what the error rates allow, and its mean."""
+    positives, negatives, assumed, nearby = counts
     infected, uninfected = corrected(
         jnp.maximum(nearby, assumed.fpr + low_margin),
         jnp.maximum(1 - nearby, assumed.fnr + high_margin),
@@ -146,7 +173,13 @@ def _solve_prevalence(
     )
     tests = positives + negatives
     centre = jnp.log(jnp.sum(tests * infected, axis=1) / jnp.sum(tests * uninfected, axis=1))
-    path = jax.vmap(fit_path)(series._replace(centre=centre, start=jnp.log(infected / uninfected)))
+    return jnp.broadcast_to(centre[:, None], tests.shape), jnp.log(infected / uninfected)
+
+
+@compiled
+def solve_prevalence(series: Series, z: float) -> tuple[Interval, Path]:
+    """The log odds of reading positive with their limits, and the path of the log odds of infection."""
+    path, assumed = jax.vmap(fit_path)(series), series.counts.assumed
 
     def reading(log_odds: Array) -> Array:
         return jnp.log(jnp.divide(*apparent(*shares(log_odds), assumed)))

@@ -2,18 +2,17 @@
 
 import math
 import textwrap
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxtest.arrays import Integers
+from jaxtest.arrays import Floats, Integers
 from jaxtest.report.pictures import BLUE, GREY, ORANGE, RED, write_picture
 from jaxtest.report.progress import progress_bar
 from jaxtest.tables.flags import Flag, has
@@ -49,50 +48,85 @@ class Curves:
     def draw(self, figure: Figure, chosen: Sequence[int]) -> Figure:
         """Draw the series at these positions."""
         shown = chosen[:PANELS]
-        across = math.ceil(math.sqrt(len(shown) / 1.6))
-        down = math.ceil(len(shown) / across)
-        width, height = max(3.7 * across, 8), max(2.1 * down, 3.2) + 1.0
-        figure.set_size_inches(width, height)
-        margins = {
-            "left": 0.65 / width,
-            "right": 1 - 0.2 / width,
-            "bottom": 0.5 / height,
-            "top": 1 - 1.0 / height,
-        }
-        grid = figure.add_gridspec(down, across, wspace=0.22, hspace=0.5, **margins)
-
         ends = np.cumsum(self.series["rows"].to_numpy())
-        legend: dict[str, Artist] = {}
-        for cell, at in enumerate(shown):
-            axes, about = figure.add_subplot(grid[cell]), self.series.iloc[at]
+        names = [self.series.iloc[at, : len(self.by)] for at in shown]
+        for at, axes in zip(shown, _panels(figure, names), strict=True):
+            about = self.series.iloc[at]
             rows = slice(ends[at] - about["rows"], ends[at])
             _panel(axes, self.estimates.iloc[rows], self.flags[rows], self.level)
-            name = textwrap.shorten(", ".join(map(str, about.iloc[: len(self.by)])), 200)[:44]
-            axes.set_title(name, loc="left", fontsize=10, fontweight="bold", pad=3, parse_math=False)
             if about["status"] != "converged":
                 axes.text(
                     0.5, 0.5, about["status"], transform=axes.transAxes, ha="center", fontsize=8, color=RED
                 )
-            handles, labels = axes.get_legend_handles_labels()
-            legend |= zip(labels, handles, strict=True)
+        return _headed(figure, "Prevalence", self.by, len(chosen))
 
-        title = "Prevalence" + (f" by {', '.join(map(str, self.by))}" if self.by else "")
-        if len(chosen) > len(shown):
-            title += f": the first {len(shown)} of {len(chosen):,} series"
-        figure.suptitle(title, x=margins["left"], y=1 - 0.1 / height, ha="left", parse_math=False)
-        figure.legend(
-            legend.values(),
-            legend.keys(),
-            loc="upper left",
-            bbox_to_anchor=(margins["left"], 1 - 0.35 / height),
-            borderaxespad=0,
-            ncols=int(width / 1.3),
-            frameon=False,
-            columnspacing=1.0,
-            handletextpad=0.4,
-            fontsize=9,
-        )
-        return figure
+
+def draw_bias(figure: Figure, bias: pd.DataFrame, level: float) -> Figure:
+    by = list(bias.columns[:-4])
+    paths = [path for _, path in bias.groupby(by or np.zeros(len(bias)), sort=False, dropna=False)]
+    for path, axes in zip(
+        paths, _panels(figure, [path.iloc[0, :-4] for path in paths[:PANELS]]), strict=False
+    ):
+        when, point, lower, upper = (path[name].to_numpy() for name in ("date", "bias", "lower", "upper"))
+        _band(axes, when, point, lower, upper, "bias", level)
+    return _headed(figure, "Learned bias", by, len(paths))
+
+
+def _panels(figure: Figure, names: Sequence[Iterable[object]]) -> list[Axes]:
+    across = math.ceil(math.sqrt(len(names) / 1.6))
+    down = math.ceil(len(names) / across)
+    width, height = max(3.7 * across, 8), max(2.1 * down, 3.2) + 1.0
+    figure.set_size_inches(width, height)
+    figure.subplots_adjust(0.65 / width, 0.5 / height, 1 - 0.2 / width, 1 - 1.0 / height, 0.22, 0.5)
+    for cell, name in enumerate(names, 1):
+        axes = figure.add_subplot(down, across, cell)
+        title = textwrap.shorten(", ".join(map(str, name)), 200)[:44]
+        axes.set_title(title, loc="left", fontsize=10, fontweight="bold", pad=3, parse_math=False)
+        axes.tick_params(labelsize=8, length=2)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure.axes
+
+
+def _headed(figure: Figure, title: str, by: Sequence[Hashable], count: int) -> Figure:
+    """Add the title, and one legend for all panels."""
+    (width, height), left = figure.get_size_inches(), figure.subplotpars.left
+    title += f" by {', '.join(map(str, by))}" if by else ""
+    title += f": the first {PANELS} of {count:,}" if count > PANELS else ""
+    figure.suptitle(title, x=left, y=1 - 0.1 / height, ha="left", parse_math=False)
+    legend = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        legend.values(),
+        legend.keys(),
+        loc="upper left",
+        bbox_to_anchor=(left, 1 - 0.35 / height),
+        borderaxespad=0,
+        ncols=int(width / 1.3),
+        frameon=False,
+        columnspacing=1.0,
+        handletextpad=0.4,
+        fontsize=9,
+    )
+    return figure
+
+
+def _band(
+    axes: Axes, when: np.ndarray, point: Floats, lower: Floats, upper: Floats, label: str, level: float
+) -> None:
+    axes.fill_between(when, lower, upper, color=BLUE, alpha=0.25, lw=0, label=f"{100 * level:g}% interval")
+    axes.plot(when, point, color=BLUE, lw=1.2, label=label, zorder=3)
+    given = np.pad(np.isfinite(point), 1)
+    if np.any(lone := given[1:-1] & ~given[:-2] & ~given[2:]):  # a line through one point is invisible
+        axes.vlines(when[lone], lower[lone], upper[lone], color=BLUE, alpha=0.4)
+        axes.plot(when[lone], point[lone], "o", color=BLUE, ms=2.5)
+    if when.dtype.kind == "M":
+        locator = dates.AutoDateLocator(minticks=2, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        axes.xaxis.get_offset_text().set_fontsize(8)
 
 
 def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> None:
@@ -113,12 +147,7 @@ def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> Non
         axes.plot([], [], "^", color=GREY, ms=4, mew=0, label="above the scale")
 
     estimate, lower, upper = (rows[name].to_numpy() for name in ("prevalence", "lower", "upper"))
-    axes.fill_between(when, lower, upper, color=BLUE, alpha=0.25, lw=0, label=f"{100 * level:g}% interval")
-    axes.plot(when, estimate, color=BLUE, lw=1.2, label="prevalence", zorder=3)
-    given = np.pad(np.isfinite(estimate), 1)
-    if np.any(lone := given[1:-1] & ~given[:-2] & ~given[2:]):  # a line through one point is invisible
-        axes.vlines(when[lone], lower[lone], upper[lone], color=BLUE, alpha=0.4)
-        axes.plot(when[lone], estimate[lone], "o", color=BLUE, ms=2.5)
+    _band(axes, when, estimate, lower, upper, "prevalence", level)
     if "true_prevalence" in rows:
         axes.plot(when, rows["true_prevalence"], "k--", lw=0.8, label="truth", zorder=4)
 
@@ -133,13 +162,6 @@ def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> Non
     axes.set_ylim(0, top)
     axes.yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
-    if when.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=2, maxticks=7)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        axes.xaxis.get_offset_text().set_fontsize(8)
-    axes.tick_params(labelsize=8, length=2)
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _top_of_scale(rows: pd.DataFrame, sound: np.ndarray) -> float:

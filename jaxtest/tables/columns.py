@@ -35,6 +35,10 @@ def get_column(table: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     raise InputError(f"There is no column {name!r} (given for {role}). {hint}")
 
 
+def has_column(table: pd.DataFrame, name: Hashable) -> bool:
+    return any(_plain(label) == _plain(name) for label in table.columns)
+
+
 def usual_columns(table: pd.DataFrame, role: str) -> list[Hashable]:
     return [label for label in table.columns if _plain(label) in USUAL_NAMES[role]]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtest.arrays import Integers
+from jaxtest.arrays import Floats, Integers
 from jaxtest.errors import InputError, InputWarning
 from jaxtest.tables.columns import as_counts, find_column, get_column, usual_columns
 from jaxtest.tables.dates import Dates, as_dates
@@ -24,6 +24,10 @@ class Counts(NamedTuple):
     """The first row of each series."""
     order: Integers
     """Where each row was in the user's table."""
+
+    def by_row(self, values: Floats) -> Floats:
+        """One number, or a column of the user's table, as a value for each sorted row."""
+        return values[self.order] if values.ndim else np.broadcast_to(values, len(self.order))
 
 
 def tidy_counts(
@@ -48,7 +52,7 @@ def tidy_counts(
 
     dates = as_dates(when[0]) if dated else None
     days = dates.days if dates else np.zeros(len(table), np.int64)
-    series = _series_numbers(names, len(table))
+    series = series_numbers(names, len(table))
     order = np.argsort(series * (np.ptp(days) + 1) + days - days.min(), kind="stable")
     rows = Rows(series, days, as_counts(counts[0]), as_counts(counts[1])).pick(order)
 
@@ -58,12 +62,12 @@ def tidy_counts(
     )
     if as_time_series:
         _refuse_repeated_dates(rows, order, when[0])
-    if dated:
+    if as_time_series:
         _warn_of_running_totals(rows, starts)
     return Counts(rows, dates._replace(days=rows.days) if dates else None, keys, starts, order)
 
 
-def _series_numbers(names: list[pd.Series], rows: int) -> Integers:
+def series_numbers(names: list[pd.Series], rows: int) -> Integers:
     """0, 1, ... in the order of the names. A missing name is a name like any other."""
     series = np.zeros(rows, np.intp)
     for name in names:

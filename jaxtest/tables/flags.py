@@ -28,6 +28,10 @@ class Flag(enum.IntFlag):
     NO_DATA_NEARBY = enum.auto()
     NOT_CONVERGED = enum.auto()
 
+    NO_SURVEY = enum.auto()
+    BIAS_UNKNOWN = enum.auto()
+    TOO_FEW_POSITIVES = enum.auto()
+
     BELOW_FPR = enum.auto()
     CONTRADICTS_FPR = enum.auto()
     ABOVE_SENSITIVITY = enum.auto()

@@ -19,9 +19,13 @@ def within_reach(rows: Rows, used: Mask) -> Mask:
     following = np.searchsorted(have, lack)
     sides = have[np.clip([following - 1, following], 0, have.size - 1)]
     distances = np.array([[-1], [1]]) * (rows.days[sides] - rows.days[lack])
-    distances = np.where((rows.series[sides] == rows.series[lack]) & (distances > 0), distances, np.inf)
+    distances = np.where(
+        (rows.series[sides] == rows.series[lack]) & (np.array([[-1], [1]]) * (sides - lack) > 0),
+        distances,
+        np.inf,
+    )
 
-    within = np.diff(rows.series) == 0
+    within = (np.diff(rows.series) == 0) & (np.diff(rows.days) > 0)
     steps = pd.Series(np.diff(rows.days)[within]).groupby(rows.series[1:][within]).median()
     reach = np.fmax(_REACH, 2 * steps.reindex(rows.series[lack]).to_numpy())
     close[lack] = distances.min(axis=0) <= reach * np.isfinite(distances).sum(axis=0)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
-from jaxtest.kernels.arguments import check_choice
 from jaxtest.tables.columns import as_numbers, get_column, refuse_cells
 from jaxtest.verbs.priors import Beta, Normal
 
@@ -67,16 +66,9 @@ def uncertain_assumptions(
     return bias if isinstance(bias, Normal) else None, law(fpr, specificity), law(fnr, sensitivity)
 
 
-def read_population(table: pd.DataFrame, population: Stated | None, sampling: str) -> Floats | None:
-    """The whole number of people behind each row, or None for sampling with replacement."""
-    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
-    if sampling == "with-replacement":
-        if isinstance(population, str):
-            get_column(table, population, "population")
-        return None
-    if population is None:
-        raise InputError("Sampling without replacement needs the population: a number or a column.")
-    return np.round(_bounded(table, "population", population))
+def read_population(table: pd.DataFrame, population: Stated | None) -> Floats | None:
+    """The whole number of people behind each row."""
+    return None if population is None else np.round(_bounded(table, "population", population))
 
 
 def read_axes(**given: ArrayLike) -> dict[str, Floats]:
@@ -117,10 +109,8 @@ def _bounded(table: pd.DataFrame | None, name: str, stated: Stated) -> Floats:
     low, high, reason = _RANGES[name]
     if isinstance(stated, Beta | Normal):
         if not (
-            (isinstance(stated, Normal)
-            and name == "bias")
-            or (isinstance(stated, Beta)
-            and _RANGES[name] is _PROPORTION)
+            (isinstance(stated, Normal) and name == "bias")
+            or (isinstance(stated, Beta) and _RANGES[name] is _PROPORTION)
         ):
             raise InputError(
                 f"{name} cannot be a {type(stated).__name__}. A rate may be a Beta, and a bias a Normal."

@@ -1,43 +1,51 @@
 """`jaxtest.fit`: from a table of test counts to prevalence."""
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
-from jaxtest.arrays import Floats, Integers
+from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
-from jaxtest.fitting.batching import Progress, map_rows
-from jaxtest.fitting.estimate import correct_interval
-from jaxtest.fitting.pointwise import fit_reports
-from jaxtest.fitting.profile import fit_gaussian, fit_without_replacement
-from jaxtest.fitting.smooth import Reports, smooth_positivity
-from jaxtest.fitting.solver import MESSAGES, Status
-from jaxtest.kernels.arguments import Testing, check_choice
+from jaxtest.kernels.arguments import check_choice
 from jaxtest.kernels.likelihood import METHODS
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.report.progress import progress_bar
-from jaxtest.tables.counts import tidy_counts
-from jaxtest.tables.faults import UNUSABLE, Rows, find_faults, own_faults
-from jaxtest.tables.flags import Flag, has, mark
-from jaxtest.tables.reach import within_reach
+from jaxtest.tables.columns import get_column, has_column
+from jaxtest.tables.counts import Counts, series_numbers, tidy_counts
+from jaxtest.tables.faults import Rows
+from jaxtest.tables.flags import Flag
 from jaxtest.tables.read import Source, read_table
-from jaxtest.tables.repair import repair
-from jaxtest.verbs.assumptions import Stated, read_assumptions, read_population, standard_score
-from jaxtest.verbs.result import RESERVED_NAMES, FitResult, Fitted, assemble
+from jaxtest.verbs import solving
+from jaxtest.verbs.assumptions import (
+    Stated,
+    read_assumptions,
+    read_population,
+    standard_score,
+    uncertain_assumptions,
+)
+from jaxtest.verbs.doubts import Doubt, solve_with_doubts
+from jaxtest.verbs.result import RESERVED_NAMES, FitResult, assemble
+from jaxtest.verbs.solving import Problem
+from jaxtest.verbs.survey import read_groups, read_survey
+
+PerAssay = Stated | Mapping[Hashable, Stated]
+Columns = str | Sequence[str] | None
+
+_RATES = {"fpr": "specificity", "fnr": "sensitivity"}
 
 
 def fit(
     data: Source,
     *,
-    fpr: Stated | None = None,
-    fnr: Stated | None = None,
-    bias: Stated = 0.0,
-    specificity: Stated | None = None,
-    sensitivity: Stated | None = None,
-    by: str | Sequence[str] | None = None,
+    fpr: PerAssay | None = None,
+    fnr: PerAssay | None = None,
+    bias: PerAssay = 0.0,
+    specificity: PerAssay | None = None,
+    sensitivity: PerAssay | None = None,
+    by: Columns = None,
     date: str | None = None,
     tests: str | None = None,
     positives: str | None = None,
@@ -45,6 +53,13 @@ def fit(
     method: str = "exact",
     population: Stated | None = None,
     sampling: str = "with-replacement",
+    survey: Source | None = None,
+    group: Columns = None,
+    survey_fpr: Stated | None = None,
+    survey_fnr: Stated | None = None,
+    survey_specificity: Stated | None = None,
+    survey_sensitivity: Stated | None = None,
+    assay: str | None = None,
     level: float = 0.95,
     progress: bool = True,
 ) -> FitResult:
@@ -52,15 +67,20 @@ def fit(
 
     Args:
         data: A DataFrame, or the path of a delimited text file.
-        fpr, fnr: The test's false-positive and false-negative rates, as proportions. Each is a number or
-            a column name. There is no default, but `specificity` and `sensitivity` may stand in.
-        bias: The log odds ratio of being tested, infected against not. A number or a column name.
+        fpr, fnr: The test's false-positive and false-negative rates, as proportions. Each is a number, a
+            column name or a `Beta`. There is no default, but `specificity` and `sensitivity` may stand in.
+        bias: The log odds ratio of being tested, infected against not. A number, a column or a `Normal`.
         by: The column or columns that name a series. Without any, the table is one series.
         date, tests, positives: Column names, needed only where they are not the usual ones.
         smooth: Fit a smooth path to each series. If false, estimate each row from its own counts.
         method: "exact", the paper's "gaussian", or "finite-gaussian", which allows for the population.
         population: The people who could be tested. A number or a column name.
-        sampling: "without-replacement" if nobody is tested twice for one row. Only then is `population` used.
+        sampling: "without-replacement" if nobody is tested twice for one row.
+        survey: Counts from random samples, on any dates. The bias is then learned from them.
+        group: The column or columns that put series in groups, which share a bias and lend their shape.
+        survey_fpr, survey_fnr, survey_specificity, survey_sensitivity: By default, the stream's.
+        assay: A column that names the assay. The rates and the bias may then be dicts by assay, and an
+            assay that the dict for `bias` leaves out has its bias learned.
         level: The coverage of the intervals.
         progress: Show a bar on long runs, if standard error is a terminal.
 
@@ -75,87 +95,140 @@ def fit(
     """
     z = standard_score(level)
     check_choice("method", method, METHODS, InputError)
-    table = read_table(data)
-    people = read_population(table, population, sampling)
-    stated = read_assumptions(
-        table, bias=bias, fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity
-    )
-    names: list[Hashable] = [] if by is None else list(by) if pd.api.types.is_list_like(by) else [by]
-    counts = tidy_counts(table, by=names, date=date, tests=tests, positives=positives, as_time_series=smooth)
-    if taken := [name for name in counts.keys if name in RESERVED_NAMES]:
-        raise InputError(f"The by column {taken[0]!r} has the name of a result column. Rename it.")
+    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
+    finite = sampling == "without-replacement"
+    if finite and population is None:
+        raise InputError("Sampling without replacement needs the population: a number or a column.")
+    if (survey is not None or group is not None) and (assay is not None or not smooth):
+        raise InputError("A survey or groups need a smooth fit of one assay. Leave out one or the other.")
 
-    def by_row(values: Floats) -> Floats:
-        return values[counts.order] if values.ndim else np.broadcast_to(values, len(table))
+    table, names = read_table(data), _as_list(by)
+    columns = {"date": date, "tests": tests, "positives": positives}
+    counts = tidy_counts(table, by=names + _as_list(assay), **columns, as_time_series=smooth)
+    if taken := [name for name in [*counts.keys, *_as_list(group)] if name in RESERVED_NAMES]:
+        raise InputError(f"The column {taken[0]!r} has the name of a result column. Rename it.")
+    stated = {"bias": bias, "fpr": fpr, "fnr": fnr, "specificity": specificity, "sensitivity": sensitivity}
+    assumed, doubts = _read_stated(table, counts, assay, stated)
+    if not smooth and np.isnan(assumed.bias).any():
+        raise InputError("Learning an assay's bias needs a smooth fit. Give a bias for every assay.")
 
-    model = _Model(Assumptions(*map(by_row, stated)), None, method != "exact", z)
-    crowded = np.zeros(len(table), bool) if people is None else counts.rows.tests > by_row(people)
-    if people is not None and method != "gaussian":
-        model = model._replace(population=by_row(people))
-
+    if survey is not None and population is None and has_column(table, "population"):
+        population = "population"
+    if isinstance(population, str):
+        get_column(table, population, "population")
+    people = read_population(table, population) if finite or survey is not None else None
+    people = None if people is None else counts.by_row(people)
     # A row with more tests than people is fitted as if its counts were blank.
-    rows = counts.rows._replace(
-        **{name: np.where(crowded, np.nan, getattr(counts.rows, name)) for name in ("positives", "tests")}
-    )
+    crowded = finite & (counts.rows.tests > (np.inf if people is None else people))
+    blanked = (np.where(crowded, np.nan, values) for values in (counts.rows.positives, counts.rows.tests))
+    rows = Rows(counts.rows.series, counts.rows.days, *blanked)
+    series = series_numbers([counts.keys.iloc[:, at] for at in range(len(names))], len(counts.keys))[
+        rows.series
+    ]
+    problem = Problem(rows, series, assumed, people, finite and method != "gaussian", method != "exact", z)
+
+    of_survey = {
+        "fpr": survey_fpr,
+        "fnr": survey_fnr,
+        "specificity": survey_specificity,
+        "sensitivity": survey_sensitivity,
+    }
+    survey_table, groups = None if survey is None else read_table(survey), None
+    if survey_table is None and any(value is not None for value in of_survey.values()):
+        raise InputError("The survey's accuracy is given, but no survey.")
+    if survey_table is not None or group is not None:
+        # Without groups, the survey's columns say whether it is of each series or of all together.
+        in_survey = [name for name in names if survey_table is not None and has_column(survey_table, name)]
+        of_rows, groups = read_groups(table, _as_list(group) or in_survey, counts)
+        problem = problem._replace(group=of_rows)
+        if survey_table is not None:
+            problem, doubts = _add_survey(
+                problem, doubts, survey_table, groups, counts, columns, stated, of_survey
+            )
+
+    solve = solving.fit_paths if assay is None else solving.fit_several_assays
+    solve = solving.fit_rows if not smooth else solve if groups is None else solving.fit_grouped
     with progress_bar("Fitting", enabled=progress) as advance:
-        fitted = (_fit_paths if smooth else _fit_rows)(rows, counts.starts, model, advance)
+        fitted = solve_with_doubts(functools.partial(solve, progress=advance), problem, doubts)
     fitted.flags[crowded] ^= (Flag.MISSING_COUNT | Flag.TESTS_ABOVE_POPULATION).value
-    return assemble(counts, fitted, level)
-
-
-class _Model(NamedTuple):
-    assumed: Assumptions
-    population: Floats | None
-    """None is sampling with replacement."""
-    gaussian: bool
-    z: float
-
-
-def _fit_paths(rows: Rows, starts: Integers, model: _Model, progress: Progress) -> Fitted:
-    repaired = repair(rows)
-    assumed = model.assumed
-    if model.population is not None:
-        assumed = assumed._replace(sampled=np.fmax(rows.tests / model.population, 0))
-    assumed = jax.tree.map(repaired.pooled_mean, assumed)
-    reports = Reports(rows.days, repaired.positives, repaired.tests - repaired.positives, assumed)
-    log_odds, diagnostics = smooth_positivity(
-        reports, starts, model.z, gaussian=model.gaussian, progress=progress
+    return assemble(
+        counts, problem, fitted, len(names), groups, 0 if survey_table is None else len(survey_table), level
     )
 
-    flags = repaired.flags
-    mark(flags, ~within_reach(rows, ~has(flags, Flag.SET_ASIDE)), Flag.WITHHELD | Flag.NO_DATA_NEARBY)
-    mark(flags, (diagnostics.status > Status.CONVERGED)[rows.series], Flag.WITHHELD | Flag.NOT_CONVERGED)
-    series = pd.DataFrame(diagnostics._asdict()).astype({"steps": "Int64"})
-    series["status"] = _status_text(diagnostics.status)
-    return Fitted(map_rows(correct_interval, log_odds, assumed), flags, series)
+
+def _as_list(names: Any) -> list[Hashable]:
+    return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [names]
 
 
-def _fit_rows(rows: Rows, starts: Integers, model: _Model, progress: Progress) -> Fitted:
-    in_sequence = np.all((np.diff(rows.days) > 0) | (np.diff(rows.series) > 0))
-    flags = find_faults(rows) if in_sequence else own_faults(rows.positives, rows.tests)
-    usable = ~has(flags, UNUSABLE)
-    positives, tests = (np.where(usable, counts, 1.0) for counts in (rows.positives, rows.tests))
-    z = np.full(len(flags), model.z)
-    estimate, status = map_rows(
-        fit_reports, positives, tests - positives, model.assumed, z, progress=progress
+def _doubts(stated: dict[str, Any], rows: Any) -> list[Doubt]:
+    laws = zip(("bias", "fpr", "fnr"), uncertain_assumptions(**stated), strict=True)
+    return [Doubt(name, law, rows) for name, law in laws if law is not None]
+
+
+def _read_stated(
+    table: pd.DataFrame, counts: Counts, assay: str | None, stated: dict[str, Any]
+) -> tuple[Assumptions, list[Doubt]]:
+    """A value for each sorted row, with NaN for a bias to be learned, and those that are uncertain."""
+    apart = {
+        name: {str(key): value for key, value in given.items()}
+        for name, given in stated.items()
+        if isinstance(given, Mapping)
+    }
+    if not apart:
+        return Assumptions(*map(counts.by_row, read_assumptions(table, **stated))), _doubts(stated, True)
+    if assay is None:
+        raise InputError(f"{next(iter(apart))} is given by assay, so name the assay column too.")
+
+    assays = counts.keys.iloc[:, -1].map(str).to_numpy()
+    for name, given in apart.items():
+        wrong = set(given) - set(assays) or (set() if name == "bias" and given else set(assays) - set(given))
+        if wrong:
+            listing = ", ".join(sorted(set(assays)))
+            raise InputError(
+                f"{name} and the data disagree on the assay {min(wrong)!r}. The assays are: {listing}."
+            )
+    values: Floats = np.empty((3, len(table)))
+    doubts = _doubts(stated | dict.fromkeys(apart), True)
+    for one in np.unique(assays):
+        rows, own = (
+            (assays == one)[counts.rows.series],
+            {name: given.get(one, 0.0) for name, given in apart.items()},
+        )
+        values[:, rows] = [counts.by_row(x)[rows] for x in read_assumptions(table, **stated | own)]
+        if one not in apart.get("bias", [one]):
+            values[0, rows] = np.nan
+        doubts += _doubts(dict.fromkeys(stated) | own, rows)
+    return Assumptions(*values), doubts
+
+
+def _add_survey(
+    problem: Problem,
+    doubts: list[Doubt],
+    survey: pd.DataFrame,
+    groups: pd.DataFrame,
+    counts: Counts,
+    columns: dict[str, str | None],
+    of_stream: dict[str, Any],
+    of_survey: dict[str, Any],
+) -> tuple[Problem, list[Doubt]]:
+    if any(doubt.name == "bias" for doubt in doubts):
+        raise InputError("With a survey the bias is learned, so it cannot also be given as a Normal.")
+    borrowed = [
+        rate for rate, other in _RATES.items() if of_survey[rate] is None and of_survey[other] is None
+    ]
+    stated = (
+        of_survey
+        | {name: of_stream[name] for rate in borrowed for name in (rate, _RATES[rate])}
+        | {"bias": 0.0}
     )
-
-    # All laws agree at prevalences of 0 and 1, so the binomial's verdict on the error rates stands.
-    if model.gaussian or model.population is not None:
-        if model.population is not None:
-            positives, tests = np.round(positives), np.maximum(np.round(tests), 1)
-        law = Testing(tests, np.zeros(len(flags)), model.assumed, model.population)
-        solve = fit_gaussian if model.gaussian else fit_without_replacement
-        prevalence = map_rows(solve, positives, law, z, costly=True, progress=progress)
-        estimate = estimate._replace(prevalence=prevalence)
-
-    mark(flags, ~usable, Flag.SET_ASIDE | Flag.WITHHELD)
-    mark(flags, usable & (status != Status.CONVERGED), Flag.WITHHELD | Flag.NOT_CONVERGED)
-    worst = np.fmax.reduceat(np.where(usable, status, np.nan), starts)
-    return Fitted(estimate, flags, pd.DataFrame({"status": _status_text(worst)}))
-
-
-def _status_text(status: np.ndarray) -> list[str]:
-    return [
-        "not fitted: no usable counts" if np.isnan(code) else MESSAGES[Status(int(code))] for code in status
+    try:
+        reports, group = read_survey(
+            survey, groups, counts, columns, Assumptions(*read_assumptions(survey, **stated))
+        )
+    except InputError as error:
+        raise InputError(f"In the survey: {error}") from None
+    own = [doubt for doubt in _doubts(stated, False) if doubt.name not in borrowed]
+    doubts = [doubt._replace(in_survey=doubt.name in borrowed) for doubt in doubts]
+    return problem._replace(survey=reports, survey_group=group), doubts + [
+        doubt._replace(in_survey=True) for doubt in own
     ]

@@ -34,7 +34,7 @@ class Beta:
 
         if not (0 <= lower <= estimate <= upper <= 1 and lower < upper and 0 < level < 1):
             raise InputError(
-                f"{estimate:g} ({lower:g} to {upper:g}) must be proportions, with the estimate inside its interval."
+                f"{estimate:g} ({lower:g} to {upper:g}) must be proportions, the first between the others."
             )
 
         def beta(log_size: float) -> "Beta":

@@ -2,17 +2,18 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxtest.arrays import Integers
 from jaxtest.errors import InputError
-from jaxtest.fitting.estimate import Estimate
 from jaxtest.fitting.smooth import Diagnostics
+from jaxtest.fitting.solver import MESSAGES, Status
 from jaxtest.tables.counts import Counts
 from jaxtest.tables.flags import Flag, as_text, has, mark
+from jaxtest.verbs.solving import Fitted, Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,17 @@ if TYPE_CHECKING:
 
 _COUNTED = {"pooled": Flag.POOLED, "set_aside": Flag.SET_ASIDE, "withheld": Flag.WITHHELD}
 _ESTIMATES = ("prevalence", "lower", "upper")
-RESERVED_NAMES = ("date", "tests", "positives", *_ESTIMATES, "flag", "rows", *_COUNTED, *Diagnostics._fields)
+RESERVED_NAMES = (
+    "date",
+    "tests",
+    "positives",
+    *_ESTIMATES,
+    "bias",
+    "flag",
+    "rows",
+    *_COUNTED,
+    *Diagnostics._fields,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +45,8 @@ class FitResult:
     """A row per series: the by columns, status ("converged", or why not), and diagnostics."""
     summary: str
     """One line on what was fitted, repaired and withheld."""
+    bias: pd.DataFrame | None
+    """A bias that was learned, by group or by series and assay: their names, date, bias, lower, upper."""
     _by: tuple[Hashable, ...]
     _level: float
     _flags: Integers
@@ -51,6 +64,16 @@ class FitResult:
 
         chosen = range(len(self.series)) if series is None else self._positions(series)
         return self._curves().draw(pyplot.figure(), chosen)
+
+    def plot_bias(self) -> "Figure":
+        """The learned bias and its band, a panel for each group or assay, 64 at most."""
+        from matplotlib import pyplot
+
+        from jaxtest.report.curves import draw_bias
+
+        if self.bias is None:
+            raise InputError("No bias was learned. That takes a survey, or an assay without a given bias.")
+        return draw_bias(pyplot.figure(), self.bias, self._level)
 
     def _curves(self) -> "Curves":
         from jaxtest.report.curves import Curves
@@ -70,14 +93,16 @@ class FitResult:
         return [known[key] for key in keys]
 
 
-class Fitted(NamedTuple):
-    estimate: Estimate
-    flags: Integers
-    series: pd.DataFrame
-    """The status of each series, then any diagnostics."""
-
-
-def assemble(counts: Counts, fitted: Fitted, level: float) -> FitResult:
+def assemble(
+    counts: Counts,
+    problem: Problem,
+    fitted: Fitted,
+    by: int,
+    groups: pd.DataFrame | None,
+    survey_rows: int,
+    level: float,
+) -> FitResult:
+    """The first `by` of the counts' keys name a series, and a further one its assay."""
     prevalence, below, above = fitted.estimate
     flags = fitted.flags.copy()
     given = ~has(flags, Flag.WITHHELD)
@@ -94,11 +119,38 @@ def assemble(counts: Counts, fitted: Fitted, level: float) -> FitResult:
         estimates[name] = np.where(given, values, np.nan)
     estimates["flag"] = as_text(flags)
 
-    tallies = {name: np.add.reduceat(has(flags, flag), counts.starts) for name, flag in _COUNTED.items()}
-    series = counts.keys.assign(
-        status=fitted.series["status"], rows=np.diff(counts.starts, append=len(flags)), **tallies
-    ).join(fitted.series.drop(columns="status"))
-    return FitResult(estimates, series, _summary(series, flags), tuple(counts.keys), level, flags)
+    keys = estimates.iloc[:, :by].take(problem.starts).reset_index(drop=True)
+    tallies = {name: np.add.reduceat(has(flags, flag), problem.starts) for name, flag in _COUNTED.items()}
+    status = [
+        "not fitted: no usable counts" if np.isnan(code) else MESSAGES[Status(int(code))]
+        for code in fitted.status
+    ]
+    series = keys.assign(status=status, rows=np.diff(problem.starts, append=len(flags)), **tallies)
+    if fitted.diagnostics is not None:
+        series = series.join(
+            pd.DataFrame(fitted.diagnostics._asdict()).drop(columns="status").astype({"steps": "Int64"})
+        )
+
+    bias, summary = None, _summary(series, flags)
+    if fitted.bias is not None and fitted.bias_rows is not None:
+        at = fitted.bias_rows
+        owners = (
+            counts.keys.take(counts.rows.series[at])
+            if groups is None or problem.group is None
+            else groups.take(problem.group[at])
+        )
+        bias = owners.reset_index(drop=True).assign(
+            date=estimates["date"].array.take(at),
+            bias=fitted.bias.point,
+            lower=fitted.bias.lower,
+            upper=fitted.bias.upper,
+        )
+    if survey_rows:
+        summary += f" Survey rows used: {fitted.survey_rows_used:,} of {survey_rows:,}."
+    if by < counts.keys.shape[1]:
+        order = np.lexsort((counts.rows.days, problem.series))
+        estimates, flags = estimates.take(order).reset_index(drop=True), flags[order]
+    return FitResult(estimates, series, summary, bias, tuple(keys), level, flags)
 
 
 def _as_reported(counts: np.ndarray) -> np.ndarray:
@@ -114,6 +166,7 @@ def _summary(series: pd.DataFrame, flags: Integers) -> str:
         Flag.LATE_NEGATIVES: "with late negatives",
         Flag.LATE_POSITIVES: "with late positives",
         Flag.BACKLOG: "with a backlog of negatives",
+        Flag.TOO_FEW_POSITIVES: "with too few positives for their FPR",
         Flag.FRACTIONAL_COUNT: "with a fractional count",
         Flag.TESTS_ABOVE_POPULATION: "with more tests than people",
     }
@@ -121,6 +174,8 @@ def _summary(series: pd.DataFrame, flags: Integers) -> str:
         Flag.POOLED: "pooled",
         Flag.SET_ASIDE: "set aside",
         Flag.WITHHELD: "withheld",
+        Flag.NO_SURVEY: "in a group without a survey",
+        Flag.BIAS_UNKNOWN: "of an assay whose bias could not be learned",
         Flag.CONTRADICTS_FPR: "contradicting the assumed FPR",
         Flag.CONTRADICTS_FNR: "contradicting the assumed FNR",
     }

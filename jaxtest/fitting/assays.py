@@ -1,0 +1,164 @@
+"""Several assays of one population, which share one path of prevalence.
+
+Each assay of a series is a stream. A first fit of each stream gives its noise. The streams with a known
+bias give a reference path, and each other stream's bias is its smooth departure from that. The last fit
+takes all streams together, as rows of one series in order of date.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import expit
+
+from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.fitting.batching import Chunk, gather_series
+from jaxtest.fitting.matern import AMPLITUDE, Gaussian
+from jaxtest.fitting.path import Series, weights
+from jaxtest.fitting.smooth import Diagnostics, Reports, observe_prevalence, solve_prevalence
+
+_OVERLAP = 7  # days from a report of the reference within which a stream can be compared with it
+_BIAS_AMPLITUDE = 1.0
+_UNLIKELY_SILENCE = -np.log(1e-5)  # expected false positives, at which a count of 0 has that chance
+
+
+class Joint(NamedTuple):
+    """Each is by row, except for the diagnostics of each series."""
+
+    log_odds: Gaussian
+    learned: Gaussian
+    """What is added to the assumed bias: NaN for a stream that could not be compared, and 0 if known."""
+    diagnostics: Diagnostics
+
+
+def below_false_positives(reports: Reports, stream: Integers) -> Mask:
+    """Rows amid reports that hold under half the positives that errors alone would give, beyond chance."""
+    clock = stream * (np.ptp(reports.days) + 60) + reports.days
+    tests = reports.positives + reports.negatives
+
+    def lacking(before: int, after: int) -> Mask:
+        low, high = np.searchsorted(clock, clock - before), np.searchsorted(clock, clock + after, "right")
+        sums = np.cumsum(np.pad([reports.positives, tests * reports.assumed.fpr], [(0, 0), (1, 0)]), axis=1)
+        seen, false = sums[:, high] - sums[:, low]
+        return (seen < false / 2) & (false - seen > 4.5 * np.sqrt(np.maximum(false, 0)))
+
+    # Where the tests are few, only a whole run of reports without a positive is evidence enough.
+    none = reports.positives == 0
+    run = np.cumsum(~none) + stream
+    silent = none & (np.bincount(run, none * tests * reports.assumed.fpr)[run] > _UNLIKELY_SILENCE)
+    return (tests > 0) & (lacking(14, 0) | lacking(0, 14) | lacking(28, 28) | silent)
+
+
+def fit_assays(reports: Reports, stream: Integers, series: Integers, unknown: Mask, gaussian: bool) -> Joint:
+    """Rows are sorted by stream and date. `unknown` marks those whose bias is to be learned."""
+    days, together = reports.days, np.lexsort((reports.days, series))
+    by_stream = np.arange(len(days))
+    rows, unit = observe_prevalence(reports, _starts(stream), gaussian)
+    _, alone = _solve(rows, days, unit, stream, by_stream)
+    rows = _weighted(rows, np.nan_to_num(weights(rows.information, alone.noise[stream])))
+    unit = np.maximum.reduceat(np.nan_to_num(unit, nan=1), _starts(series))[series]
+    path, diagnostics = _solve(_centred(_weighted(rows, ~unknown), series), days, unit, series, together)
+    if not unknown.any():
+        return Joint(path, Gaussian(*np.zeros((2, len(days)))), diagnostics)
+
+    compared = unknown & rows.observed & _near(days, series, rows.observed & ~unknown, _OVERLAP * unit)
+    information = np.where(rows.observed, rows.information, 0)
+    level = _mean(rows.start - path.mean, compared * (information + 1e-9), stream)
+    leaning = _weighted(rows, compared)._replace(
+        centre=path.mean + level, amplitude=np.full(len(days), _BIAS_AMPLITUDE)
+    )
+    own, learning = _solve(leaning, days, unit, stream, by_stream)
+    # The bias also takes up the reference's error, as far as it is flexible enough to follow it.
+    flexible = np.minimum(learning.degrees_of_freedom[stream] / diagnostics.degrees_of_freedom[series], 1)
+    doubt = own.variance + flexible * np.minimum(path.variance, _mean(path.variance, compared, stream))
+    bias = Gaussian(np.where(unknown, own.mean - path.mean, 0), np.where(unknown, doubt, 0))
+
+    shift, usable = np.nan_to_num(bias.mean), np.isfinite(bias.mean)
+    counts = rows.counts._replace(assumed=rows.counts.assumed._replace(bias=rows.counts.assumed.bias + shift))
+    rows = _centred(_weighted(rows._replace(counts=counts, start=rows.start - shift), usable), series)
+    joint, diagnostics = _solve(rows, days, unit, series, together)
+
+    # An error in a bias moves the path by that stream's share of the information near the date.
+    known = _by_assay(np.where(usable, _nearby(information, days, stream, unit), 0), days, stream, series)
+    shares = known / np.maximum(known.sum(axis=0), 1e-300)
+    variance = (
+        joint.variance
+        + np.sum(shares * _by_assay(np.nan_to_num(bias.variance) ** 0.5, days, stream, series), axis=0) ** 2
+    )
+    worst = np.fmax.reduceat(learning.status[stream], _starts(series))
+    return Joint(
+        joint._replace(variance=variance),
+        bias,
+        diagnostics._replace(status=np.fmax(diagnostics.status, worst)),
+    )
+
+
+def _starts(labels: Integers) -> Integers:
+    return np.flatnonzero(np.diff(labels, prepend=-1))
+
+
+def _mean(values: Floats, weight: Floats | Mask, labels: Integers) -> Floats:
+    """The weighted mean over the rows with each row's label, or NaN where they have no weight."""
+    total = np.bincount(labels, weight)
+    return (
+        np.bincount(labels, np.where(weight > 0, values, 0) * weight) / np.where(total > 0, total, np.nan)
+    )[labels]
+
+
+def _near(days: Integers, series: Integers, present: Mask, reach: Floats) -> Mask:
+    clock = series * (2 * np.ptp(days) + 2 * reach.max() + 1) + days
+    marks = np.sort(clock[present])
+    return np.searchsorted(marks, clock + reach, "right") > np.searchsorted(marks, clock - reach)
+
+
+def _nearby(values: Floats, days: Integers, stream: Integers, unit: Floats) -> Floats:
+    """The sum over a stream's rows within a week or so."""
+    clock, sums = stream * (np.ptp(days) + 4 * _OVERLAP * unit.max()) + days, np.append(0, np.cumsum(values))
+    return (
+        sums[np.searchsorted(clock, clock + _OVERLAP * unit, "right")]
+        - sums[np.searchsorted(clock, clock - _OVERLAP * unit)]
+    )
+
+
+def _by_assay(values: Floats, days: Integers, stream: Integers, series: Integers) -> Floats:
+    """Shaped (assay, row): what each stream of the row's series has at its date, or 0 beyond its dates."""
+    rank = stream - stream[_starts(series)][series]
+    found = np.zeros((rank.max() + 1, len(days)))
+    for rows in np.split(np.arange(len(days)), _starts(series)[1:]):
+        for assay in np.unique(rank[rows]):
+            own = rows[rank[rows] == assay]
+            found[assay, rows] = np.interp(days[rows], days[own], values[own], left=0, right=0)
+    return found
+
+
+def _weighted(rows: Series, weight: Floats | Mask) -> Series:
+    counts = rows.counts._replace(
+        positives=rows.counts.positives * weight, negatives=rows.counts.negatives * weight
+    )
+    return rows._replace(
+        counts=counts, observed=rows.observed & (weight > 0), information=rows.information * weight
+    )
+
+
+def _centred(rows: Series, series: Integers) -> Series:
+    share = _mean(expit(rows.start), rows.counts.positives + rows.counts.negatives, series)
+    return rows._replace(centre=np.log(share / (1 - share)), amplitude=np.full(len(series), AMPLITUDE))
+
+
+def _solve(
+    rows: Series, days: Integers, unit: Floats, labels: Integers, order: Integers
+) -> tuple[Gaussian, Diagnostics]:
+    """A path for the rows with each label, which `order` puts in order of date."""
+    starts = _starts(labels)
+
+    def work(chunk: Chunk) -> tuple[Gaussian, Diagnostics]:
+        at = order[chunk.rows]
+        part = _weighted(jax.tree.map(lambda column: column[at], rows), ~chunk.repeated)
+        gaps = np.diff(days[at], prepend=days[at][:, :1]) / unit[at]
+        part = part._replace(gaps=gaps, start=np.where(part.observed, part.start, part.centre))
+        path = jax.device_get(solve_prevalence(part, 1.0)[1])
+        return Gaussian(path.mode, path.variance), Diagnostics.of(path, unit[at[:, 0]])
+
+    empty = Gaussian(*np.full((2, len(days)), np.nan)), Diagnostics.blank(len(starts))
+    path, diagnostics = gather_series(work, starts, np.logical_or.reduceat(rows.observed, starts), empty)
+    return jax.tree.map(lambda values: values[np.argsort(order)], path), diagnostics
