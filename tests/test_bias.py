@@ -56,6 +56,12 @@ def test_with_many_tests_the_posterior_is_laplaces():
     )
 
 
+def test_counts_at_opposite_extremes_give_a_posterior():
+    found = jaxtest.bias([0, 1e11], 1e11, [1e11, 0], 1e11, fpr=0, fnr=0).summary
+    assert found.upper[0] < -40
+    assert found.lower[1] == pytest.approx(-found.upper[0], abs=0.01)
+
+
 def test_bias_refusals():
     with pytest.raises(InputError, match="give survey_fpr too"):
         jaxtest.bias(1, 10, 1, 10, fpr=Beta(1, 50), fnr=0)

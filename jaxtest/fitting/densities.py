@@ -125,14 +125,14 @@ def tabulate(log_density: LogDensity, start: Floats) -> Curves:
         curve, place = np.insert(curve, gaps + 1, curve[gaps]), np.insert(place, gaps + 1, middles)
 
 
-def through(curve: Integers, place: Floats, value: Floats) -> Curves:
+def through(curve: Integers, place: Floats, value: Floats, floor: float = _FLOOR) -> Curves:
     """The curves through these nodes, of which each has three at least."""
     if np.isnan(value).any():
         raise FloatingPointError("A density is NaN. Please report the counts and assumptions that gave this.")
     begins = np.diff(curve, prepend=-1) > 0
     ends, first = np.roll(begins, -1), np.flatnonzero(begins)
     peak = np.maximum.reduceat(value, first)
-    height = np.maximum(value - np.where(np.isfinite(peak), peak, 0)[curve], _FLOOR)
+    height = np.maximum(value - np.where(np.isfinite(peak), peak, 0)[curve], floor)
     width, rise = (np.where(ends, 0, np.roll(x, -1) - x) for x in (place, height))
 
     span = np.where(ends, 1, width)

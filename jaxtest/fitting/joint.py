@@ -16,6 +16,7 @@ from jaxtest.kernels.positivity import Assumptions, apparent, corrected
 
 PARAMETERS = ("prevalence", "bias", "fpr", "fnr")
 KINDS = ("stream", "survey", "uninfected", "infected")
+_MOST_STEPS = 5_000  # a large stream makes a thin, curved ridge, along which the steps are short
 _GENERIC = (-1.1, 0.7, -2.9, -1.7)  # a point at which nothing cancels by accident
 
 
@@ -86,7 +87,9 @@ def fit_joint(problem: Problem) -> Joint:
         return Quadratic(value, gradient, -jnp.linalg.solve(information + known, gradient))
 
     tolerance: Values = 1e-10 + 1e-13 * problem.tests.sum()  # above the rounding in the misfit
-    point, status, _ = minimise(misfit, quadratic, _start(problem), tolerance=tolerance, longest_step=2.0)
+    point, status, _ = minimise(
+        misfit, quadratic, _start(problem), tolerance=tolerance, longest_step=2.0, most_steps=_MOST_STEPS
+    )
     return Joint(point, jax.hessian(misfit)(point) + known, status, slopes(jnp.array(_GENERIC)))
 
 

@@ -23,7 +23,7 @@ from jaxtest.kernels.likelihood import log_chance
 from jaxtest.kernels.positivity import Assumptions, among_tested, readings
 
 _NODES = 19
-_NODES_FOR_SPIKE = 161  # an FPR whose density is infinite at an end puts a spike among the FNR's nodes
+_NODES_FOR_SPIKE = 161  # a density that is infinite at an end puts a spike among the FNR's nodes
 _STEEPEST, _HALVINGS = 32.0, 26  # of the asinh of the tilt
 _RIDGE = 7.0  # its half width, in standard deviations
 
@@ -61,8 +61,9 @@ def moments(rate: Rate) -> tuple[Values, Values]:
 
 def log_marginal(sample: Sample, prevalence: Floats, bias: Floats, method: str) -> Floats:
     """For flat arrays, up to a term that depends on the sample alone."""
-    costly = sample.population is not None or any(isinstance(x, Shapes) for x in (sample.fpr, sample.fnr))
-    spiked = isinstance(sample.fpr, Shapes) and np.min(sample.fpr) < 1
+    laws = [rate for rate in (sample.fpr, sample.fnr) if isinstance(rate, Shapes)]
+    costly = sample.population is not None or bool(laws)
+    spiked = any(np.min(law) < 1 for law in laws)
     return map_rows(
         _kernel(method, _NODES_FOR_SPIKE if spiked else _NODES), sample, prevalence, bias, costly=costly
     )

@@ -16,6 +16,7 @@ from jaxtest.kernels.positivity import Assumptions, corrected
 _LOG_ODDS = np.array([-600.0, -60, -20, -10, -4, 0, 4, 20, 600])
 _SCORES = np.array([-5.0, -2.5, -1, 0, 1, 2.5, 5])
 _PRIOR_SCORES = np.array([-40.0, -10, -4, -1.5, 0, 1.5, 4, 10, 40])
+_NEGLIGIBLE = -30.0  # a log-density this far below its peak
 _corrected = compiled(corrected)
 
 
@@ -61,24 +62,28 @@ def of_prevalence(
 
 
 def of_bias(stream: Sample, survey: Sample, mean: float, sd: float) -> Curves:
-    """The posterior of the bias at each prevalence, averaged over the survey's posterior of prevalence."""
+    """The posterior of the bias at each prevalence, averaged over the survey's posterior of prevalence.
+
+    The stream sees only logit(prevalence) + bias. It is given that sum as a bias on even odds, which keeps
+    the digits of a prevalence close to 1.
+    """
     zero = np.zeros_like(stream.tests)
     surveyed = of_prevalence(survey, zero, None, Shapes(1.0, 1.0), 1.0, "exact")
     tested = Scale(1.0).place(_likely(stream, zero))
     typical = surveyed.quantiles()(expit(2.5 * _SCORES)[:, None] + zero).T
 
     # The denominator of 5.2 is smooth, so the nodes that serve the survey serve the quotient too.
-    row, place = surveyed.curve, surveyed.place
+    kept = surveyed.height > _NEGLIGIBLE
+    row, place = surveyed.curve[kept], surveyed.place[kept]
     shifts = tested[row] - place[:, None] - mean
-    evidence = _over_bias(stream.take(row), expit(place), zero[row] + mean, sd, shifts, "exact")
-    kept = (surveyed.height > -40) & np.isfinite(evidence)
-    weights = through(row, place, np.where(kept, surveyed.height - evidence, -np.inf))
-    ends = np.c_[np.minimum.reduceat(np.where(kept, place, np.inf), surveyed.first),
-                 np.maximum.reduceat(np.where(kept, place, -np.inf), surveyed.first)]  # fmt: skip
+    evidence = _over_bias(stream.take(row), zero[row] + 0.5, place + mean, sd, shifts, "exact")
+    weights = through(row, place, surveyed.height[kept] - evidence, floor=-np.inf)
+    ends = np.stack([end.reduceat(place, weights.first) for end in (np.minimum, np.maximum)], axis=1)
 
     def log_density(row: Integers, bias: Floats) -> Floats:
         def joint(pair: Integers, place: Floats) -> Floats:
-            likelihood = log_marginal(stream.take(row[pair]), expit(place), bias[pair], "exact")
+            even = np.full_like(place, 0.5)
+            likelihood = log_marginal(stream.take(row[pair]), even, place + bias[pair], "exact")
             return likelihood + weights.log_density(row[pair], place)
 
         start = np.hstack([typical[row], tested[row] - bias[:, None], ends[row]])

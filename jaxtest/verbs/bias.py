@@ -42,9 +42,9 @@ def bias(
     -0.51
     """
     z = standard_score(level)
-    if not (isinstance(prior, Normal) and abs(prior.mean) <= 20 and 1e-3 <= prior.sd <= 10):
+    if not (isinstance(prior, Normal) and abs(prior.mean) <= 20 and 0.3 <= prior.sd <= 10):
         raise InputError(
-            f"prior must be a Normal with a mean within 20 and an sd of 0.001 to 10, not {prior!r}."
+            f"prior must be a Normal with a mean within 20 and an sd of 0.3 to 10, not {prior!r}."
         )
     given = {"positives": positives, "tests": tests, "fpr": fpr, "fnr": fnr}
     given |= {"specificity": specificity, "sensitivity": sensitivity}
