@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from jaxtest.verbs.posterior import Posterior, posterior
     from jaxtest.verbs.result import FitResult
     from jaxtest.verbs.simulate import simulate
+    from jaxtest.verbs.sweep import plot_sweep, sweep
 
 __all__ = [
     "AccuracyResult",
@@ -34,8 +35,10 @@ __all__ = [
     "grid",
     "kernels",
     "maximum_likelihood",
+    "plot_sweep",
     "posterior",
     "simulate",
+    "sweep",
 ]
 
 # Imported on first use, so that the command line can answer without loading JAX.
@@ -52,6 +55,8 @@ _HOMES = {
     "FitResult": "result",
     "fit": "fit",
     "simulate": "simulate",
+    "plot_sweep": "sweep",
+    "sweep": "sweep",
 }
 
 

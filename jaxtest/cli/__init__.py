@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from jaxtest.cli import accuracy, fit, posterior, simulate
+from jaxtest.cli import accuracy, fit, posterior, simulate, sweep
 from jaxtest.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 for command in (
     simulate.demo,
     fit.fit,
+    sweep.sweep,
     posterior.posterior,
     posterior.bias,
     posterior.fatality,

@@ -6,27 +6,26 @@ from typing import Annotated, Any
 import typer
 
 import jaxtest
+from jaxtest.cli import table_options as shared
 from jaxtest.cli.options import Level, Output, column, stated
 from jaxtest.errors import InputError
 
 
 def fit(
-    data: Annotated[Path, typer.Argument(help="A delimited text file with a row per series and date.")],
+    data: shared.Data,
     fpr: Annotated[Any, stated("False-positive rate, as a proportion. Give this or --specificity.")] = None,
     fnr: Annotated[Any, stated("False-negative rate, as a proportion. Give this or --sensitivity.")] = None,
     bias: Annotated[Any, stated("Log odds ratio of being tested, infected against not.")] = 0.0,
     specificity: Annotated[Any, stated("1 - FPR.")] = None,
     sensitivity: Annotated[Any, stated("1 - FNR.")] = None,
-    by: Annotated[list[str] | None, column("Names the series. Repeat it, or join columns by commas.")] = None,
-    date: Annotated[str | None, column("Default: the one named date, day or week.")] = None,
-    tests: Annotated[str | None, column("Default: the one named tests, tested or total_tests.")] = None,
-    positives: Annotated[str | None, column("Default: the one named positives or positive.")] = None,
-    smooth: Annotated[bool, typer.Option(help="A smooth path per series, or each row on its own.")] = True,
-    method: Annotated[str, typer.Option(help="exact, gaussian or finite-gaussian.")] = "exact",
-    population: Annotated[Any, stated("The people who could be tested.")] = None,
-    sampling: Annotated[
-        str, typer.Option(help="with-replacement or without-replacement.")
-    ] = "with-replacement",
+    by: shared.By = None,
+    date: shared.Date = None,
+    tests: shared.Tests = None,
+    positives: shared.Positives = None,
+    smooth: shared.Smooth = True,
+    method: shared.Method = "exact",
+    population: shared.Population = None,
+    sampling: shared.Sampling = "with-replacement",
     survey: Annotated[
         Path | None, typer.Option(help="Counts from random samples, to learn the bias from.")
     ] = None,
@@ -46,7 +45,8 @@ def fit(
     ] = None,
     bias_output: Annotated[Path | None, typer.Option(help="A CSV file for a bias that is learned.")] = None,
     bias_plot: Annotated[Path | None, typer.Option(help="A picture of a bias that is learned.")] = None,
-    progress: Annotated[bool, typer.Option(help="Show a bar on long runs in a terminal.")] = True,
+    report: shared.Report = None,
+    progress: shared.ShowProgress = True,
 ) -> None:
     """Estimate prevalence, with intervals, for every row of a table of tests and positives.
 
@@ -58,7 +58,9 @@ def fit(
     from jaxtest.tables.read import read_table
     from jaxtest.tables.write import check_outputs, check_table_name, write_table
 
-    check_outputs([output, series_output, plot, bias_output, bias_plot], inputs=[data, survey or data])
+    check_outputs(
+        [output, series_output, plot, bias_output, bias_plot, report], inputs=[data, survey or data]
+    )
     check_table_name(output)
     check_table_name(series_output)
     check_table_name(bias_output)
@@ -66,10 +68,6 @@ def fit(
     check_picture_name(bias_plot)
 
     table = read_table(data)
-
-    def names(given: list[str] | None) -> list[str] | None:
-        return given and [name for text in given for name in ([text] if text in table else text.split(","))]
-
     result = jaxtest.fit(
         table,
         fpr=fpr,
@@ -77,7 +75,7 @@ def fit(
         bias=bias,
         specificity=specificity,
         sensitivity=sensitivity,
-        by=names(by),
+        by=shared.column_names(by, table),
         date=date,
         tests=tests,
         positives=positives,
@@ -86,7 +84,7 @@ def fit(
         population=population,
         sampling=sampling,
         survey=survey,
-        group=names(group),
+        group=shared.column_names(group, table),
         survey_fpr=survey_fpr,
         survey_fnr=survey_fnr,
         survey_specificity=survey_specificity,
@@ -109,6 +107,8 @@ def fit(
         from jaxtest.report.curves import draw_bias
 
         write_picture(bias_plot, [draw_bias(Figure(), result.bias, level)])
+    if report:
+        result.report(report)
     if plot:
         from jaxtest.report.curves import PANELS
 

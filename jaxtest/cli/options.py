@@ -11,7 +11,7 @@ from jaxtest.errors import InputError
 from jaxtest.verbs.priors import Beta, Normal
 
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="The CSV file to write. Default: standard output.")
+    Path | None, typer.Option("--output", "-o", help="A .csv or .parquet file. Default: standard output.")
 ]
 Level = Annotated[float, typer.Option(help="The coverage of the intervals.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same counts.")]
@@ -65,6 +65,13 @@ def _numbers(text: str) -> list[float]:
 def numbers(help: str) -> Any:
     """An option that takes a number, a list, or a range as first:last:count."""
     return typer.Option(parser=_numbers, metavar="NUMBERS", help=help)
+
+
+def numbers_or_law(help: str) -> Any:
+    def parse(text: str) -> Any:
+        return law if isinstance(law := _stated(text), Beta | Normal) else _numbers(text)
+
+    return typer.Option(parser=parse, metavar="VALUES", help=help)
 
 
 def column(help: str) -> Any:

@@ -4,18 +4,21 @@ import contextlib
 import os
 import secrets
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 
 from jaxtest.errors import InputError
 
 _FORMULA = r"(?s)(?:[=@\t\r]|[+-](?![0-9]+(?:\.[0-9]+)?$)).*"
-_OTHER_FORMATS = (".parquet", ".json", ".xlsx", ".xls", ".ods", ".gz", ".tsv", ".html")
+_ROWS_AT_ONCE = 100_000
+_OTHER_FORMATS = (".json", ".xlsx", ".xls", ".ods", ".gz", ".tsv", ".html")
 
 
 def check_outputs(outputs: Collection[Path | None], inputs: Collection[Path] = ()) -> None:
@@ -34,7 +37,7 @@ def check_outputs(outputs: Collection[Path | None], inputs: Collection[Path] = (
 
 def check_table_name(path: Path | None) -> None:
     if path is not None and path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(f"Cannot write {path}: tables are written as CSV, so end the name in .csv.")
+        raise InputError(f"Cannot write {path}: end the name of a table in .csv or .parquet.")
 
 
 @contextlib.contextmanager
@@ -60,22 +63,46 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_table(table: pd.DataFrame, path: Path | None) -> None:
-    """Write CSV to `path` or standard output, with ISO dates and every digit of each number."""
-    names = _inert(pd.Series(table.columns).astype("str"))
-    cells = pa.table([_cells(column) for _, column in table.items()], names=list(names))
+    """Write Parquet if the name asks for it, and else CSV, to `path` or standard output."""
     with whole_file(path) if path else contextlib.nullcontext(sys.stdout.buffer) as file:
-        file.write(pd.DataFrame(columns=names).to_csv(index=False, lineterminator="\n").encode())
-        # Arrow quotes all text or none, so quote only in a table where some cell needs it.
-        text = (column for _, column in table.items() if isinstance(column.dtype, pd.StringDtype))
-        quoted = any(pd.Series(column.unique()).str.contains(r'[",\r\n]').any() for column in text)
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
-        pyarrow.csv.write_csv(cells, file, options)
+        if path and path.suffix.lower() == ".parquet":
+            columns = [_cells(column, lambda text: text) for _, column in table.items()]
+            pyarrow.parquet.write_table(pa.table(columns, names=list(map(str, table.columns))), file)
+        else:
+            _write_csv(table, file)
 
 
-def _cells(column: pd.Series) -> pa.Array:
+def _write_csv(table: pd.DataFrame, file: BinaryIO) -> None:
+    """With ISO dates and every digit of each number. Slices are formatted on all cores."""
+    names = _inert(pd.Series(table.columns).astype("str"))
+    columns = [_cells(column, _inert) for _, column in table.items()]
+    # Arrow quotes all text or none, so quote only in a table where some cell needs it.
+    text = (column.dictionary.to_pandas() for column in columns if isinstance(column, pa.DictionaryArray))
+    quoted = any(values.str.contains(r'[",\r\n]').any() for values in text)
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
+    cells = pa.table(columns, names=list(names))
+
+    def lines(first: int) -> pa.Buffer:
+        sink = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(cells.slice(first, _ROWS_AT_ONCE), sink, options)
+        return sink.getvalue()
+
+    file.write(pd.DataFrame(columns=names).to_csv(index=False, lineterminator="\n").encode())
+    firsts, cores = range(0, len(table), _ROWS_AT_ONCE), pa.cpu_count()
+    with ThreadPoolExecutor(cores) as pool:
+        for at in range(0, len(firsts), 2 * cores):
+            file.writelines(pool.map(lines, firsts[at : at + 2 * cores]))
+
+
+def _cells(column: pd.Series, guard: Callable[[pd.Series], pd.Series]) -> pa.Array:
+    """Numbers, dates, or else text as a dictionary, so that `guard` sees each distinct text once."""
     if pd.api.types.is_datetime64_dtype(column):
         return pa.array(column).cast(pa.date32())
-    return pa.array(column if pd.api.types.is_numeric_dtype(column) else _inert(column.astype("str")))
+    if pd.api.types.is_numeric_dtype(column):
+        return pa.array(column)
+    codes, distinct = pd.factorize(column)
+    text = pa.array(guard(pd.Series(distinct).astype("str")).tolist(), pa.string())
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), text)
 
 
 def _inert(text: pd.Series) -> pd.Series:

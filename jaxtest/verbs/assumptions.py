@@ -1,6 +1,7 @@
 """The bias and error rates that a user states, as numbers or as columns, checked by name."""
 
 import numbers
+from collections.abc import Hashable, Mapping
 from statistics import NormalDist
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
 from jaxtest.tables.columns import as_numbers, get_column, refuse_cells
-from jaxtest.verbs.priors import Beta, Normal
+from jaxtest.verbs.priors import Beta, Normal, limits_of
 
 Stated = float | str | Beta | Normal
 """A number, the name of a column with a value per row, or a law if the value is uncertain."""
@@ -64,6 +65,16 @@ def uncertain_assumptions(
         )
 
     return bias if isinstance(bias, Normal) else None, law(fpr, specificity), law(fnr, sensitivity)
+
+
+def in_words(stated: Stated | Mapping[Hashable, Stated]) -> str:
+    if isinstance(stated, Mapping):
+        return "; ".join(f"{assay}: {in_words(value)}" for assay, value in stated.items())
+    if isinstance(stated, Beta | Normal):
+        return "uncertain: {:.4g} (95% between {:.4g} and {:.4g})".format(
+            stated.mean, *limits_of(stated, 1.96)
+        )
+    return f"from the column {stated}" if isinstance(stated, str) else f"{stated:g}"
 
 
 def read_population(table: pd.DataFrame, population: Stated | None) -> Floats | None:

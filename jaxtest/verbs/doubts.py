@@ -9,7 +9,7 @@ from scipy import special
 from jaxtest.arrays import Mask
 from jaxtest.fitting.estimate import Estimate, Interval, widened
 from jaxtest.kernels.positivity import Assumptions
-from jaxtest.verbs.priors import Beta, Normal
+from jaxtest.verbs.priors import Beta, Normal, limits_of
 from jaxtest.verbs.solving import Fitted, Problem
 
 
@@ -19,11 +19,6 @@ class Doubt(NamedTuple):
     rows: Mask | bool
     """The rows of the stream for which it holds."""
     in_survey: bool = False
-
-    def limits(self, z: float) -> Sequence[float]:
-        if isinstance(self.law, Normal):
-            return self.law.mean - z * self.law.sd, self.law.mean + z * self.law.sd
-        return special.betaincinv(self.law.a, self.law.b, special.ndtr([-z, z]))
 
     def set_to(self, value: float, problem: Problem) -> Problem:
         def changed(assumed: Assumptions, rows: Mask | bool) -> Assumptions:
@@ -46,7 +41,7 @@ def solve_with_doubts(
     fitted = solve(problem)
     prevalence, below, above = fitted.estimate
     for doubt in sorted(doubts, key=lambda doubt: doubt.name != "fpr"):
-        pair = [solve(doubt.set_to(value, problem)) for value in doubt.limits(problem.z)]
+        pair = [solve(doubt.set_to(value, problem)) for value in limits_of(doubt.law, problem.z)]
         estimates = [other.estimate for other in pair]
         if doubt.name == "fpr":
             moves = _moves(prevalence.point, [other.prevalence.point for other in estimates])

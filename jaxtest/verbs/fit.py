@@ -1,5 +1,6 @@
 """`jaxtest.fit`: from a table of test counts to prevalence."""
 
+import dataclasses
 import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from jaxtest.tables.read import Source, read_table
 from jaxtest.verbs import solving
 from jaxtest.verbs.assumptions import (
     Stated,
+    in_words,
     read_assumptions,
     read_population,
     standard_score,
@@ -34,6 +36,13 @@ from jaxtest.verbs.survey import read_groups, read_survey
 PerAssay = Stated | Mapping[Hashable, Stated]
 Columns = str | Sequence[str] | None
 
+_LABELS = {
+    "fpr": "False-positive rate",
+    "fnr": "False-negative rate",
+    "bias": "Bias",
+    "specificity": "Specificity",
+    "sensitivity": "Sensitivity",
+}
 _RATES = {"fpr": "specificity", "fnr": "sensitivity"}
 
 
@@ -151,9 +160,27 @@ def fit(
     with progress_bar("Fitting", enabled=progress) as advance:
         fitted = solve_with_doubts(functools.partial(solve, progress=advance), problem, doubts)
     fitted.flags[crowded] ^= (Flag.MISSING_COUNT | Flag.TESTS_ABOVE_POPULATION).value
-    return assemble(
+    result = assemble(
         counts, problem, fitted, len(names), groups, 0 if survey_table is None else len(survey_table), level
     )
+    shown = stated | {f"survey_{name}": value for name, value in of_survey.items()}
+    told = [
+        (
+            _LABELS[name.removeprefix("survey_")] + " of the survey" * name.startswith("survey_"),
+            in_words(value),
+        )
+        for name, value in shown.items()
+        if value is not None
+    ]
+    told += [("Survey", "random samples, from which a bias is learned and added to the one above")] * (
+        survey is not None
+    )
+    told += [
+        ("Sampling", sampling),
+        ("Method", method),
+        ("Dates", "a smooth path" if smooth else "each on its own"),
+    ]
+    return dataclasses.replace(result, _assumptions=told)
 
 
 def _as_list(names: Any) -> list[Hashable]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 from jaxtest.errors import InputError
 
@@ -69,3 +70,16 @@ class Normal:
     @classmethod
     def from_interval(cls, lower: float, upper: float, level: float = 0.95) -> "Normal":
         return cls((lower + upper) / 2, (upper - lower) / (2 * NormalDist().inv_cdf((1 + level) / 2)))
+
+
+def quantile_of(law: Beta | Normal, shares: Any) -> Any:
+    from scipy import special
+
+    if isinstance(law, Normal):
+        return law.mean + law.sd * special.ndtri(shares)
+    return special.betaincinv(law.a, law.b, shares)
+
+
+def limits_of(law: Beta | Normal, z: float) -> Any:
+    """The equal-tailed interval that a normal reaches at `z` standard deviations."""
+    return quantile_of(law, [NormalDist().cdf(-z), NormalDist().cdf(z)])

@@ -1,7 +1,9 @@
 """What a fit returns."""
 
+import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 
 from jaxtest.arrays import Integers
 from jaxtest.errors import InputError
+from jaxtest.fitting.estimate import Estimate, Interval
 from jaxtest.fitting.smooth import Diagnostics
 from jaxtest.fitting.solver import MESSAGES, Status
 from jaxtest.tables.counts import Counts
@@ -21,12 +24,12 @@ if TYPE_CHECKING:
     from jaxtest.report.curves import Curves
 
 _COUNTED = {"pooled": Flag.POOLED, "set_aside": Flag.SET_ASIDE, "withheld": Flag.WITHHELD}
-_ESTIMATES = ("prevalence", "lower", "upper")
+ESTIMATES = ("prevalence", "lower", "upper")
 RESERVED_NAMES = (
     "date",
     "tests",
     "positives",
-    *_ESTIMATES,
+    *ESTIMATES,
     "bias",
     "flag",
     "rows",
@@ -50,6 +53,7 @@ class FitResult:
     _by: tuple[Hashable, ...]
     _level: float
     _flags: Integers
+    _assumptions: Sequence[tuple[str, str]] = ()
 
     def __repr__(self) -> str:
         return f"<FitResult: {self.summary}>"
@@ -74,6 +78,22 @@ class FitResult:
         if self.bias is None:
             raise InputError("No bias was learned. That takes a survey, or an assay without a given bias.")
         return draw_bias(pyplot.figure(), self.bias, self._level)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page with the assumptions, the repairs and every curve. It works offline."""
+        from jaxtest.report.page import write_report
+
+        write_report(
+            Path(path),
+            estimates=self.estimates,
+            series=self.series,
+            by=self._by,
+            summary=self.summary,
+            assumptions=self._assumptions,
+            level=self._level,
+            bias_learned="Survey" in dict(self._assumptions),
+            bias=self.bias,
+        )
 
     def _curves(self) -> "Curves":
         from jaxtest.report.curves import Curves
@@ -103,19 +123,13 @@ def assemble(
     level: float,
 ) -> FitResult:
     """The first `by` of the counts' keys name a series, and a further one its assay."""
-    prevalence, below, above = fitted.estimate
-    flags = fitted.flags.copy()
+    prevalence, flags = fitted.estimate.prevalence, judged(fitted.flags, fitted.estimate)
     given = ~has(flags, Flag.WITHHELD)
-    mark(flags, given & below.point & ~below.upper, Flag.BELOW_FPR)
-    mark(flags, given & below.upper, Flag.CONTRADICTS_FPR)
-    mark(flags, given & above.point & ~above.lower, Flag.ABOVE_SENSITIVITY)
-    mark(flags, given & above.lower, Flag.CONTRADICTS_FNR)
-
     estimates = counts.keys.take(counts.rows.series).reset_index(drop=True)
     if counts.dates:
         estimates["date"] = counts.dates.labels()
     estimates["tests"], estimates["positives"] = map(_as_reported, (counts.rows.tests, counts.rows.positives))
-    for name, values in zip(_ESTIMATES, prevalence, strict=True):
+    for name, values in zip(ESTIMATES, prevalence, strict=True):
         estimates[name] = np.where(given, values, np.nan)
     estimates["flag"] = as_text(flags)
 
@@ -151,6 +165,17 @@ def assemble(
         order = np.lexsort((counts.rows.days, problem.series))
         estimates, flags = estimates.take(order).reset_index(drop=True), flags[order]
     return FitResult(estimates, series, summary, bias, tuple(keys), level, flags)
+
+
+def judged(flags: Integers, estimate: Estimate) -> Integers:
+    """The flags, with those for a positivity outside what the error rates allow."""
+    flags, given = flags.copy(), ~has(flags, Flag.WITHHELD)
+    below, above = (Interval(*map(np.asarray, side)) for side in estimate[1:])
+    mark(flags, given & below.point & ~below.upper, Flag.BELOW_FPR)
+    mark(flags, given & below.upper, Flag.CONTRADICTS_FPR)
+    mark(flags, given & above.point & ~above.lower, Flag.ABOVE_SENSITIVITY)
+    mark(flags, given & above.lower, Flag.CONTRADICTS_FNR)
+    return flags
 
 
 def _as_reported(counts: np.ndarray) -> np.ndarray:

@@ -1,0 +1,105 @@
+"""Sweeps, against separate fits."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxtest
+from jaxtest import Beta, Normal
+
+AXES = {"fpr": [0, 0.01, 0.03], "fnr": [0.1, 0.2, 0.3], "bias": [0, 0.5, 1]}
+CENTRAL = {"fpr": 0.01, "fnr": 0.2, "bias": 0.5}
+LIMITS = ["prevalence", "lower", "upper"]
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return jaxtest.simulate(series=3, days=300, faults=True).drop(range(290, 320))
+
+
+@pytest.fixture(scope="module")
+def swept(counts):
+    return jaxtest.sweep(counts, by="series", **AXES, threshold=0.02)
+
+
+def fit(counts, **options):
+    return jaxtest.fit(counts, by="series", **CENTRAL | options).estimates.set_index(["series", "date"])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"smooth": False}, {"population": 10**6, "sampling": "without-replacement"}], ids=str
+)
+def test_a_cell_equals_a_separate_fit(counts, options):
+    swept = jaxtest.sweep(counts, by="series", fpr=[0, 0.03], sensitivity=0.7, bias=[0, 1], **options)
+    expected = fit(counts, fpr=0.03, fnr=0.3, bias=1, **options)
+    cell = swept[[*LIMITS, "flag"]].sel(fpr=0.03, fnr=0.3, bias=1).to_dataframe().loc[expected.index]
+    assert swept.prevalence.dims == ("fpr", "fnr", "bias", "series", "date")
+    np.testing.assert_allclose(cell[LIMITS], expected[LIMITS], rtol=1e-10, atol=1e-14)
+    assert cell.flag.tolist() == expected.flag.tolist()
+    assert swept.prevalence.isel(series=1, date=0).isnull().all()
+
+
+def test_envelope_and_swings(swept):
+    np.testing.assert_array_equal(swept.lowest, swept.lower.min(list(AXES)))
+    np.testing.assert_array_equal(swept.highest, swept.upper.max(list(AXES)))
+    along = swept.prevalence.sel(fpr=0.01, fnr=0.2)
+    np.testing.assert_allclose(swept.swing.sel(assumption="bias"), along.max("bias") - along.min("bias"))
+    assert swept.moved_most_by.values.tolist() == swept.swing.sum("date").idxmax("assumption").values.tolist()
+
+
+@pytest.mark.parametrize("name", AXES)
+def test_slopes_and_tipping_points(counts, swept, name):
+    found = swept[["slope", "tipping_point"]].sel(assumption=name).to_dataframe()
+    above, below = (fit(counts, **{name: CENTRAL[name] + step}).prevalence for step in (1e-7, -1e-7))
+    np.testing.assert_allclose(found.slope[above.index], (above - below) / 2e-7, atol=1e-7)
+    row = found.tipping_point.dropna().index[0]
+    assert fit(counts, **{name: found.tipping_point[row]}).prevalence[row] == pytest.approx(0.02)
+
+
+def test_the_fpr_that_explains_everything(counts, swept):
+    (row, fpr), *_ = swept.explaining_fpr.to_series().items()
+    assert fit(counts, fpr=fpr * 0.999).prevalence[row] > 1e-9 > fit(counts, fpr=fpr).prevalence[row]
+
+
+def test_draws_from_priors(counts):
+    swept = jaxtest.sweep(
+        counts, by="series", fpr=[0, 0.01], sensitivity=Beta(80, 20), bias=Normal(1, 0.3), draws=100
+    )
+    assert (swept.fnr.mean(), swept.bias.std(), swept.fpr.mean()) == pytest.approx(
+        (0.2, 0.3, 0.005), rel=0.05
+    )
+    one = swept.isel(draw=7)
+    expected = fit(counts, **{name: one[name].item() for name in AXES}).prevalence
+    np.testing.assert_allclose(one.prevalence.to_series()[expected.index], expected, rtol=1e-10, atol=1e-14)
+    assert len(jaxtest.plot_sweep(swept, series="2-peak").axes) == 4
+
+
+def test_command_line(run, counts):
+    counts.to_csv("in.csv", index=False)
+    line = "sweep in.csv --by series --fpr 0:0.03:4 --fnr 0.1,0.2 --bias 0.5 --threshold 0.02"
+    assert run(f"{line} -o all.parquet --summary-output summary.csv --plot sweep.png --report a.html")[0] == 0
+    assert "moved most by" in run(f"{line} -o all.csv")[2]
+    table, stored = pd.read_csv("all.csv"), pd.read_parquet("all.parquet")
+    np.testing.assert_array_equal(table[[*AXES, *LIMITS]], stored[[*AXES, *LIMITS]])
+    assert len(table) == 8 * len(counts) == 8 * len(pd.read_csv("summary.csv"))
+    np.testing.assert_allclose(table.query("fpr == 0.01 and fnr == 0.2").upper, fit(counts).upper, rtol=1e-10)
+    assert Path("sweep.png").stat().st_size > 10_000
+    assert "0 to 0.03, centrally 0.01" in Path("a.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"fnr": [0.1, 0.99]}, "FPR \\+ FNR"),
+        ({"fnr": [10, 20]}, "write 20% as 0.2"),
+        ({"fnr": None}, "Give fnr or sensitivity"),
+        ({"bias": [1, 1]}, "twice"),
+        ({"threshold": 2}, "threshold is 2"),
+        ({"max_gigabytes": 1e-6}, "GB"),
+    ],
+)
+def test_mistakes(counts, options, cause):
+    with pytest.raises(jaxtest.InputError, match=cause):
+        jaxtest.sweep(counts, by="series", **AXES | options)
