@@ -1,0 +1,34 @@
+"""Each flag in words, for a reader who does not have the manual."""
+
+MEANINGS = {
+    "What was wrong": {
+        "missing_count": "A count is blank.",
+        "no_tests": "No tests and no positives were reported.",
+        "negative_count": "A count is negative, usually to revise an earlier one.",
+        "positives_above_tests": "There are more positives than tests.",
+        "late_negatives": "Nearly all results are positive, unlike those nearby: the negatives seem late.",
+        "late_positives": "All results are negative, unlike those nearby: the positives seem late.",
+        "backlog": "Far more negatives than in any report nearby, without a like rise in positives.",
+        "tests_above_population": "There are more tests than people.",
+        "too_few_positives": "For weeks, fewer positives than the assay's false positives alone would give.",
+        "fractional_count": "A count is not a whole number. It is used as it is.",
+    },
+    "What was done": {
+        "pooled": "Added to its neighbours. Their total enters the fit once, at the middle date.",
+        "set_aside": "Not used. The curve passes over the row.",
+        "withheld": "No estimate is given. Another flag says why.",
+        "no_data_nearby": "No usable counts are near enough in time to give an estimate.",
+        "not_converged": "The fit did not converge. The status of the series says why.",
+    },
+    "What deserves doubt": {
+        "no_survey": "The group has no survey, so its bias comes from the other groups.",
+        "bias_unknown": "The assay never overlaps one with a given bias, so its counts are not used.",
+        "below_fpr": "The positivity is below the assumed false-positive rate, so the estimate is 0. "
+        "Chance could explain that.",
+        "contradicts_fpr": "The positivity is clearly below the assumed false-positive rate. "
+        "That rate is too high, and the interval means little.",
+        "above_sensitivity": "The positivity is above the assumed sensitivity, so the estimate is 100%.",
+        "contradicts_fnr": "The positivity is clearly above the assumed sensitivity. "
+        "The false-negative rate is too high, and the interval means little.",
+    },
+}
