@@ -33,7 +33,6 @@ def test_survey_intervals_cover():
         covers.append(
             [worlds.cover(result.estimates, areas, "truth"), worlds.cover(result.bias, areas, "true_bias")]
         )
-    print(np.mean(covers, axis=0))
     assert all(0.92 < cover < 0.98 for cover in np.mean(covers, axis=0))
 
 
@@ -80,7 +79,6 @@ def test_two_assays_cover_and_beat_one():
     joint = jaxtest.fit(table, **ASSAYS, bias={"pcr": 0})
     alone = jaxtest.fit(table[table.assay == "pcr"], by="name", fpr=0.001, fnr=0.1)
     covers = worlds.cover(joint.estimates, table, "truth"), worlds.cover(joint.bias, table, "true_bias")
-    print(covers, error(joint, table), error(alone, table))
     assert all(0.92 < cover < 0.98 for cover in covers)
     assert error(joint, table) < error(alone, table)
     assert joint.estimates.groupby(["name", "date"]).prevalence.agg(np.ptp).max() < 1e-9
@@ -117,7 +115,6 @@ def test_uncertain_assumptions_are_not_averaged_away():
         table.append(stream.assign(truth=stats.logistic.cdf(path)))
     table = pd.concat(table)
     for smooth in (True, False):
-        print(worlds.cover(jaxtest.fit(table, by="name", **laws, smooth=smooth).estimates, table, "truth"))
         assert (
             0.92
             < worlds.cover(jaxtest.fit(table, by="name", **laws, smooth=smooth).estimates, table, "truth")

@@ -92,12 +92,6 @@ def test_italys_two_assays(public_data):
     rows = rows[(rows.positives == 0).groupby(rows.region).transform("mean") > 0.5]
     silent = rows[rows.positives == 0].merge(alone, on=["region", "date"], suffixes=("", "_alone"))
     close = (silent.prevalence / silent.prevalence_alone).between(1 / 1.25, 1.25)
-    print(
-        silent.assign(close=close, flagged=silent.flag.str.contains("set_aside"))
-        .groupby("region")[["close", "flagged"]]
-        .mean(),
-        close.mean(),
-    )
     assert silent.region.nunique() >= 6
     assert silent.flag.str.contains("set_aside").mean() > 0.95
     assert close.mean() >= 0.9

@@ -73,7 +73,7 @@ def _fan(axes: Axes, one: xr.Dataset) -> None:
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     if when.dtype.kind == "M":
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
-    axes.legend(frameon=False, ncols=6, fontsize=9, loc="upper left")
+    axes.legend(frameon=False, ncols=6, fontsize=8, columnspacing=0.8, loc="upper left")
 
 
 def _tornado(axes: Axes, then: xr.Dataset) -> None:
@@ -90,6 +90,7 @@ def _tornado(axes: Axes, then: xr.Dataset) -> None:
     axes.axvline(central, color="black", lw=1)
     axes.use_sticky_edges = False
     axes.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    axes.locator_params(axis="x", nbins=4)
     axes.set_xlabel("prevalence")
     axes.legend(frameon=False, loc="lower right")
 

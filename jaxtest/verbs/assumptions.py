@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
+from jaxtest.kernels.arguments import check_choice
 from jaxtest.tables.columns import as_numbers, get_column, refuse_cells
 from jaxtest.verbs.priors import Beta, Normal, limits_of
 
@@ -75,6 +76,13 @@ def in_words(stated: Stated | Mapping[Hashable, Stated]) -> str:
             stated.mean, *limits_of(stated, 1.96)
         )
     return f"from the column {stated}" if isinstance(stated, str) else f"{stated:g}"
+
+
+def is_without_replacement(sampling: str, population: object) -> bool:
+    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
+    if sampling == "without-replacement" and population is None:
+        raise InputError("Sampling without replacement needs the population: a number or a column.")
+    return sampling == "without-replacement"
 
 
 def read_population(table: pd.DataFrame, population: Stated | None) -> Floats | None:

@@ -8,42 +8,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxtest.arrays import Floats
 from jaxtest.errors import InputError
 from jaxtest.kernels.arguments import check_choice
 from jaxtest.kernels.likelihood import METHODS
-from jaxtest.kernels.positivity import Assumptions
 from jaxtest.report.progress import progress_bar
 from jaxtest.tables.columns import get_column, has_column
-from jaxtest.tables.counts import Counts, series_numbers, tidy_counts
+from jaxtest.tables.counts import series_numbers, tidy_counts
 from jaxtest.tables.faults import Rows
 from jaxtest.tables.flags import Flag
 from jaxtest.tables.read import Source, read_table
 from jaxtest.verbs import solving
 from jaxtest.verbs.assumptions import (
     Stated,
-    in_words,
-    read_assumptions,
+    is_without_replacement,
     read_population,
     standard_score,
-    uncertain_assumptions,
 )
-from jaxtest.verbs.doubts import Doubt, solve_with_doubts
+from jaxtest.verbs.doubts import solve_with_doubts
 from jaxtest.verbs.result import RESERVED_NAMES, FitResult, assemble
 from jaxtest.verbs.solving import Problem
-from jaxtest.verbs.survey import read_groups, read_survey
+from jaxtest.verbs.stated import labelled, read_stated
+from jaxtest.verbs.survey import add_survey, read_groups
 
 PerAssay = Stated | Mapping[Hashable, Stated]
 Columns = str | Sequence[str] | None
-
-_LABELS = {
-    "fpr": "False-positive rate",
-    "fnr": "False-negative rate",
-    "bias": "Bias",
-    "specificity": "Specificity",
-    "sensitivity": "Sensitivity",
-}
-_RATES = {"fpr": "specificity", "fnr": "sensitivity"}
 
 
 def fit(
@@ -104,10 +92,7 @@ def fit(
     """
     z = standard_score(level)
     check_choice("method", method, METHODS, InputError)
-    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
-    finite = sampling == "without-replacement"
-    if finite and population is None:
-        raise InputError("Sampling without replacement needs the population: a number or a column.")
+    finite = is_without_replacement(sampling, population)
     if (survey is not None or group is not None) and (assay is not None or not smooth):
         raise InputError("A survey or groups need a smooth fit of one assay. Leave out one or the other.")
 
@@ -117,7 +102,7 @@ def fit(
     if taken := [name for name in [*counts.keys, *_as_list(group)] if name in RESERVED_NAMES]:
         raise InputError(f"The column {taken[0]!r} has the name of a result column. Rename it.")
     stated = {"bias": bias, "fpr": fpr, "fnr": fnr, "specificity": specificity, "sensitivity": sensitivity}
-    assumed, doubts = _read_stated(table, counts, assay, stated)
+    assumed, doubts = read_stated(table, counts, assay, stated)
     if not smooth and np.isnan(assumed.bias).any():
         raise InputError("Learning an assay's bias needs a smooth fit. Give a bias for every assay.")
 
@@ -151,7 +136,7 @@ def fit(
         of_rows, groups = read_groups(table, _as_list(group) or in_survey, counts)
         problem = problem._replace(group=of_rows)
         if survey_table is not None:
-            problem, doubts = _add_survey(
+            problem, doubts = add_survey(
                 problem, doubts, survey_table, groups, counts, columns, stated, of_survey
             )
 
@@ -163,15 +148,7 @@ def fit(
     result = assemble(
         counts, problem, fitted, len(names), groups, 0 if survey_table is None else len(survey_table), level
     )
-    shown = stated | {f"survey_{name}": value for name, value in of_survey.items()}
-    told = [
-        (
-            _LABELS[name.removeprefix("survey_")] + " of the survey" * name.startswith("survey_"),
-            in_words(value),
-        )
-        for name, value in shown.items()
-        if value is not None
-    ]
+    told = labelled(stated) + labelled(of_survey, " of the survey")
     told += [("Survey", "random samples, from which a bias is learned and added to the one above")] * (
         survey is not None
     )
@@ -185,77 +162,3 @@ def fit(
 
 def _as_list(names: Any) -> list[Hashable]:
     return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [names]
-
-
-def _doubts(stated: dict[str, Any], rows: Any) -> list[Doubt]:
-    laws = zip(("bias", "fpr", "fnr"), uncertain_assumptions(**stated), strict=True)
-    return [Doubt(name, law, rows) for name, law in laws if law is not None]
-
-
-def _read_stated(
-    table: pd.DataFrame, counts: Counts, assay: str | None, stated: dict[str, Any]
-) -> tuple[Assumptions, list[Doubt]]:
-    """A value for each sorted row, with NaN for a bias to be learned, and those that are uncertain."""
-    apart = {
-        name: {str(key): value for key, value in given.items()}
-        for name, given in stated.items()
-        if isinstance(given, Mapping)
-    }
-    if not apart:
-        return Assumptions(*map(counts.by_row, read_assumptions(table, **stated))), _doubts(stated, True)
-    if assay is None:
-        raise InputError(f"{next(iter(apart))} is given by assay, so name the assay column too.")
-
-    assays = counts.keys.iloc[:, -1].map(str).to_numpy()
-    for name, given in apart.items():
-        wrong = set(given) - set(assays) or (set() if name == "bias" and given else set(assays) - set(given))
-        if wrong:
-            listing = ", ".join(sorted(set(assays)))
-            raise InputError(
-                f"{name} and the data disagree on the assay {min(wrong)!r}. The assays are: {listing}."
-            )
-    values: Floats = np.empty((3, len(table)))
-    doubts = _doubts(stated | dict.fromkeys(apart), True)
-    for one in np.unique(assays):
-        rows, own = (
-            (assays == one)[counts.rows.series],
-            {name: given.get(one, 0.0) for name, given in apart.items()},
-        )
-        values[:, rows] = [counts.by_row(x)[rows] for x in read_assumptions(table, **stated | own)]
-        if one not in apart.get("bias", [one]):
-            values[0, rows] = np.nan
-        doubts += _doubts(dict.fromkeys(stated) | own, rows)
-    return Assumptions(*values), doubts
-
-
-def _add_survey(
-    problem: Problem,
-    doubts: list[Doubt],
-    survey: pd.DataFrame,
-    groups: pd.DataFrame,
-    counts: Counts,
-    columns: dict[str, str | None],
-    of_stream: dict[str, Any],
-    of_survey: dict[str, Any],
-) -> tuple[Problem, list[Doubt]]:
-    if any(doubt.name == "bias" for doubt in doubts):
-        raise InputError("With a survey the bias is learned, so it cannot also be given as a Normal.")
-    borrowed = [
-        rate for rate, other in _RATES.items() if of_survey[rate] is None and of_survey[other] is None
-    ]
-    stated = (
-        of_survey
-        | {name: of_stream[name] for rate in borrowed for name in (rate, _RATES[rate])}
-        | {"bias": 0.0}
-    )
-    try:
-        reports, group = read_survey(
-            survey, groups, counts, columns, Assumptions(*read_assumptions(survey, **stated))
-        )
-    except InputError as error:
-        raise InputError(f"In the survey: {error}") from None
-    own = [doubt for doubt in _doubts(stated, False) if doubt.name not in borrowed]
-    doubts = [doubt._replace(in_survey=doubt.name in borrowed) for doubt in doubts]
-    return problem._replace(survey=reports, survey_group=group), doubts + [
-        doubt._replace(in_survey=True) for doubt in own
-    ]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,6 +16,12 @@ from jaxtest.tables.columns import get_column, has_column, refuse_cells
 from jaxtest.tables.counts import Counts, series_numbers, tidy_counts
 from jaxtest.tables.faults import UNUSABLE, own_faults
 from jaxtest.tables.flags import has
+from jaxtest.verbs.assumptions import read_assumptions
+from jaxtest.verbs.doubts import Doubt
+from jaxtest.verbs.solving import Problem
+from jaxtest.verbs.stated import doubts_in
+
+_RATES = {"fpr": "specificity", "fnr": "sensitivity"}
 
 
 def read_groups(
@@ -32,7 +39,7 @@ def read_groups(
     )
 
 
-def read_survey(
+def _read_survey(
     survey: pd.DataFrame,
     groups: pd.DataFrame,
     stream: Counts,
@@ -64,3 +71,36 @@ def read_survey(
         rows.days, rows.positives, rows.tests - rows.positives, jax.tree.map(counts.by_row, assumed)
     )
     return jax.tree.map(lambda column: column[usable], (reports, group))
+
+
+def add_survey(
+    problem: Problem,
+    doubts: list[Doubt],
+    survey: pd.DataFrame,
+    groups: pd.DataFrame,
+    counts: Counts,
+    columns: dict[str, str | None],
+    of_stream: dict[str, Any],
+    of_survey: dict[str, Any],
+) -> tuple[Problem, list[Doubt]]:
+    if any(doubt.name == "bias" for doubt in doubts):
+        raise InputError("With a survey the bias is learned, so it cannot also be given as a Normal.")
+    borrowed = [
+        rate for rate, other in _RATES.items() if of_survey[rate] is None and of_survey[other] is None
+    ]
+    stated = (
+        of_survey
+        | {name: of_stream[name] for rate in borrowed for name in (rate, _RATES[rate])}
+        | {"bias": 0.0}
+    )
+    try:
+        reports, group = _read_survey(
+            survey, groups, counts, columns, Assumptions(*read_assumptions(survey, **stated))
+        )
+    except InputError as error:
+        raise InputError(f"In the survey: {error}") from None
+    own = [doubt for doubt in doubts_in(stated, False) if doubt.name not in borrowed]
+    doubts = [doubt._replace(in_survey=doubt.name in borrowed) for doubt in doubts]
+    return problem._replace(survey=reports, survey_group=group), doubts + [
+        doubt._replace(in_survey=True) for doubt in own
+    ]
