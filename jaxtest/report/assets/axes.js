@@ -27,8 +27,7 @@ function roundTicks(low, high, most, label, smallestStep = 0) {
 }
 
 function timeTicks(axis, first, last, most) {
-  if (axis !== "date") return roundTicks(first, last, most, asWhen(axis), 1);
-  if (last - first < 75) return roundTicks(first, last, most, asWhen(axis), 1);
+  if (axis !== "date" || last - first < 75) return roundTicks(first, last, most, asWhen(axis), 1);
   const needed = (last - first) / 30.4 / most;
   const step = [1, 2, 3, 4, 6].find((months) => months >= needed) ?? 12 * Math.ceil(needed / 12);
   const year = new Date(first * DAY).getUTCFullYear();

@@ -32,8 +32,8 @@ class Chart {
     this.chosen = this.dates.findLast((row) => Number.isFinite(rows.point[row])) ?? this.dates.at(-1);
 
     svg.onpointermove = svg.onpointerdown = (event) => {
-      const distance = (row) => Math.abs(this.x(rows.when[row]) - left);
       const left = event.clientX - svg.getBoundingClientRect().left;
+      const distance = (row) => Math.abs(this.x(rows.when[row]) - left);
       this.point(this.dates.reduce((best, row) => (distance(row) < distance(best) ? row : best)));
     };
     svg.parentNode.onkeydown = (event) => {
@@ -70,6 +70,7 @@ class Chart {
     Object.assign(this, { width, floor: height - MARGIN.bottom, cursor: shape("path", { class: "cursor" }) });
     this.svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
     this.svg.replaceChildren();
+    this.svg.classList.toggle("sparse", width / this.dates.length > 5);
 
     this.drawAxes();
     if (this.counted) this.drawFlags();

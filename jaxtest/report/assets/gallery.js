@@ -50,7 +50,7 @@ class Gallery {
     const svg = shape("svg", { role: "img", "aria-label": `The curve of ${name}`, viewBox: "0 0 380 190" });
     const readout = element("p", { className: "readout" });
     const figure = element("figure", { tabIndex: 0 }, element("h3", {}, name), svg, readout);
-    if (status !== "converged") svg.before(element("p", { className: "status" }, status));
+    if (status !== "converged") figure.firstChild.append(element("span", { className: "status" }, status));
     unpack(this.curves, position).then(
       (rows) => {
         if (!figure.isConnected) return;
