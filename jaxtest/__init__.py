@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from jaxtest import kernels
     from jaxtest.verbs.accuracy import AccuracyResult, accuracy
     from jaxtest.verbs.bias import bias
+    from jaxtest.verbs.campaign import campaign
+    from jaxtest.verbs.correct import correct
     from jaxtest.verbs.fatality import fatality
     from jaxtest.verbs.fit import fit
     from jaxtest.verbs.grid import grid
     from jaxtest.verbs.joint import MaximumLikelihood, maximum_likelihood
     from jaxtest.verbs.posterior import Posterior, posterior
+    from jaxtest.verbs.project import project
     from jaxtest.verbs.result import FitResult
     from jaxtest.verbs.simulate import simulate
     from jaxtest.verbs.sweep import plot_sweep, sweep
@@ -30,6 +33,8 @@ __all__ = [
     "Posterior",
     "accuracy",
     "bias",
+    "campaign",
+    "correct",
     "fatality",
     "fit",
     "grid",
@@ -37,6 +42,7 @@ __all__ = [
     "maximum_likelihood",
     "plot_sweep",
     "posterior",
+    "project",
     "simulate",
     "sweep",
 ]
@@ -46,12 +52,15 @@ _HOMES = {
     "AccuracyResult": "accuracy",
     "accuracy": "accuracy",
     "bias": "bias",
+    "campaign": "campaign",
+    "correct": "correct",
     "fatality": "fatality",
     "grid": "grid",
     "MaximumLikelihood": "joint",
     "maximum_likelihood": "joint",
     "Posterior": "posterior",
     "posterior": "posterior",
+    "project": "project",
     "FitResult": "result",
     "fit": "fit",
     "simulate": "simulate",

@@ -1,0 +1,142 @@
+"""`jaxtest.correct`: the prevalence and the test's errors in single surveys, many at once."""
+
+import jax
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.errors import InputError
+from jaxtest.fitting.correction import INTERVALS, Doubt, correct_surveys
+from jaxtest.kernels.arguments import check_choice
+from jaxtest.tables.faults import UNUSABLE, own_faults
+from jaxtest.tables.flags import Flag, as_text, has, mark
+from jaxtest.tables.read import Source
+from jaxtest.verbs.assumptions import standard_score, uncertain_assumptions
+from jaxtest.verbs.priors import Beta, Normal
+from jaxtest.verbs.rows import Rates, Rows
+from jaxtest.verbs.surveys import read_counts, read_row_assumptions
+
+
+def correct(
+    positives: ArrayLike,
+    tests: ArrayLike,
+    *,
+    fpr: Rates = None,
+    fnr: Rates = None,
+    bias: ArrayLike = 0.0,
+    specificity: Rates = None,
+    sensitivity: Rates = None,
+    interval: str | None = None,
+    deaths: ArrayLike | None = None,
+    level: float = 0.95,
+    data: Source | None = None,
+) -> pd.DataFrame:
+    """The corrected prevalence (4.3), its interval, and the two-by-two table of the people tested.
+
+    Counts and assumptions are numbers, sequences, or columns of `data`. The interval is clopper-pearson
+    unless wilson, blaker or likelihood-ratio is named. If an error rate is a `Beta` from validation counts
+    it is lang-reiczigel. A row that cannot be used is left blank, and its flag says why.
+
+    >>> found = correct(1499, 28_464, sensitivity=0.7, specificity=0.99)
+    >>> found.loc[0, ["infected", "false_positives", "false_negatives"]].astype(float).round().tolist()
+    [1760.0, 267.0, 528.0]
+    """
+    standard_score(level)
+    if isinstance(bias, Normal):
+        raise InputError("These intervals cannot allow for an uncertain bias. `posterior` takes a Normal.")
+    rates = {"fpr": fpr, "fnr": fnr, "specificity": specificity, "sensitivity": sensitivity}
+    rows = Rows(data, positives=positives, tests=tests, deaths=deaths, bias=bias, **rates)
+    assumed, plausible = read_row_assumptions(rows)
+    _, *laws = uncertain_assumptions(bias=0.0, **{name: rows.stated[name] for name in rates})
+    interval = _choose(interval, uncertain=any(laws))
+    doubts = None
+    if any(laws):
+        doubts = _doubt(rows, laws[0], assumed.fpr), _doubt(rows, laws[1], assumed.fnr)
+        plausible = plausible & (doubts[0].rate + doubts[1].rate < 1)
+
+    positive, tested = read_counts(rows, "positives"), read_counts(rows, "tests")
+    flags = own_faults(positive, tested)
+    usable = plausible & ~has(flags, UNUSABLE)
+    if not usable.any():
+        _refuse(rows, flags, plausible)
+    kept = jax.tree.map(lambda values: values[usable], (positive, tested - positive, assumed, doubts))
+    found = correct_surveys(*kept, interval=interval, level=level)
+    (prevalence, below, above), table, converged = jax.tree.map(lambda part: _placed(part, usable), found)
+
+    mark(flags, ~usable, Flag.WITHHELD)
+    mark(flags, usable & ~converged, Flag.NOT_CONVERGED)
+    mark(flags, below.point & ~below.upper, Flag.BELOW_FPR)
+    mark(flags, below.upper, Flag.CONTRADICTS_FPR)
+    mark(flags, above.point & ~above.lower, Flag.ABOVE_SENSITIVITY)
+    mark(flags, above.lower, Flag.CONTRADICTS_FNR)
+    results = dict(zip(("prevalence", "lower", "upper"), prevalence, strict=True)) | table._asdict()
+    too_few = np.zeros(rows.size, bool)
+    if deaths is not None:
+        dead = read_counts(rows, "deaths")
+        mark(flags, np.isnan(dead), Flag.MISSING_COUNT)
+        mark(flags, dead < 0, Flag.NEGATIVE_COUNT)
+        given = usable & (dead >= 0)
+        for name, cases in (("confirmed_fatality", positive), ("infected_fatality", table.infected)):
+            results[name] = _fatality(np.where(given, dead, np.nan), cases)
+            too_few |= given & np.isnan(results[name])
+    text = _flag_text(
+        flags,
+        bad_assumption=~plausible,
+        too_few_cases=too_few,
+        lower_clipped=below.lower & ~below.point & ~below.upper,
+        upper_clipped=above.upper & ~above.point & ~above.lower,
+    )
+    return rows.beside(results | {"flag": text})
+
+
+def _choose(interval: str | None, *, uncertain: bool) -> str:
+    if interval is None:
+        return "lang-reiczigel" if uncertain else "clopper-pearson"
+    check_choice("interval", interval, INTERVALS, InputError)
+    if uncertain and interval != "lang-reiczigel":
+        raise InputError(
+            f"The {interval} interval would take an uncertain error rate as known. Use lang-reiczigel, or "
+            "give the rate as a number."
+        )
+    if not uncertain and interval == "lang-reiczigel":
+        raise InputError(
+            "The lang-reiczigel interval needs validation counts, such as --sensitivity 103/122 "
+            "(sensitivity=Beta.from_counts(103, 122) in Python)."
+        )
+    return interval
+
+
+def _doubt(rows: Rows, law: Beta | Normal | None, known: Floats) -> Doubt:
+    if not isinstance(law, Beta):
+        return Doubt(known, rows.each(0.0))
+    return Doubt(rows.each(law.mean), rows.each(law.mean * (1 - law.mean) / (law.a + law.b)))
+
+
+def _refuse(rows: Rows, flags: Integers, plausible: Mask) -> None:
+    """With no row to correct, say what is wrong instead of giving a blank table."""
+    rows.counts()
+    rows.refuse(has(flags, Flag.NO_TESTS), "tests is 0", "No row can be corrected.")
+    rows.refuse(~plausible, "The error rates do not show a test that is better than chance")
+
+
+def _placed(values: np.ndarray, usable: Mask) -> np.ndarray:
+    """The values in their rows, with NaN or False in the others."""
+    whole = np.full(len(usable), False if values.dtype == bool else np.nan, values.dtype)
+    whole[usable] = values
+    return whole
+
+
+def _fatality(deaths: Floats, cases: Floats) -> Floats:
+    """Deaths per case, or NaN where that is no proportion. A count of cases may round to just too few."""
+    enough = (cases > 0) & (deaths <= cases * (1 + 1e-12))
+    return np.minimum(np.divide(deaths, cases, out=np.full(len(cases), np.nan), where=enough), 1)
+
+
+def _flag_text(flags: Integers, **more: Mask) -> pd.Series:
+    """The shared flags, then those that only a single survey has."""
+    text = as_text(flags)
+    for name, marked in more.items():
+        if marked.any():
+            text = text.mask(marked, (text + f";{name}").str.lstrip(";"))
+    return text

@@ -1,0 +1,59 @@
+"""Reading a table with a survey a row, where a bad cell costs its own row and no other."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from jaxtest.arrays import Floats, Mask
+from jaxtest.errors import InputError
+from jaxtest.kernels.positivity import Assumptions
+from jaxtest.tables.columns import as_counts, as_numbers, get_column
+from jaxtest.verbs.assumptions import read_assumptions
+from jaxtest.verbs.priors import Beta
+from jaxtest.verbs.rows import Rows
+
+_PERFECT = {"bias": 0.0, "fpr": 0.0, "fnr": 0.0, "specificity": 1.0, "sensitivity": 1.0}
+
+
+def read_counts(rows: Rows, name: str) -> Floats:
+    """The counts, with NaN for each cell that holds none. They may be negative."""
+    stated = rows.stated[name]
+    if not isinstance(stated, str):
+        return rows.numbers(name)
+    return _within(get_column(rows.table, stated, name), -1e11, 1e11, as_counts)
+
+
+def read_row_assumptions(rows: Rows) -> tuple[Assumptions, Mask]:
+    """Each row's assumptions, and the rows where they are usable. A Beta gives its validation's own rate."""
+    stated = {name: _validated(name, rows.stated[name]) for name in _PERFECT}
+    columns = {name: value for name, value in stated.items() if isinstance(value, str)}
+    shared = read_assumptions(None, **(stated | {name: _PERFECT[name] for name in columns}))
+    values = dict(zip(("bias", "fpr", "fnr"), map(rows.each, shared), strict=True))
+    for name, label in columns.items():
+        low, high = (-20, 20) if name == "bias" else (0, 1)
+        cells = _within(get_column(rows.table, label, name), low, high, as_numbers)
+        rate = {"specificity": "fpr", "sensitivity": "fnr"}.get(name, name)
+        values[rate] = cells if rate == name else 1 - cells
+    usable = (values["fpr"] + values["fnr"] < 1 - 1e-12) & ~np.isnan(values["bias"])
+    if not usable.any():
+        read_assumptions(rows.table, **stated)  # names the cause
+    return Assumptions(**values), usable
+
+
+def _validated(name: str, stated: float | str | Beta) -> float | str | Beta:
+    if not isinstance(stated, Beta) or name == "bias":
+        return stated
+    if min(stated.a, stated.b) < 1 or stated.a + stated.b == 2:
+        raise InputError(
+            f"{name} is {stated}, which no validation study gives: k of n is Beta(k + 1, n - k + 1), with n "
+            "above 0. `posterior` takes other laws."
+        )
+    return (stated.a - 1) / (stated.a + stated.b - 2)
+
+
+def _within(column: pd.Series, low: float, high: float, read: Callable[[pd.Series], Floats]) -> Floats:
+    """NaN for a cell that is no number in the range. If none is, `read` may say what is wrong."""
+    numbers = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    good = (numbers >= low) & (numbers <= high)
+    return np.where(good, read(column.where(good) if good.any() else column), np.nan)
