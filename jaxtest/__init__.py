@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from jaxtest.verbs.accuracy import AccuracyResult, accuracy
     from jaxtest.verbs.bias import bias
     from jaxtest.verbs.campaign import campaign
+    from jaxtest.verbs.cohort import CohortResult, cohort
+    from jaxtest.verbs.cohort_design import schedule_bias, simulate_cohort
     from jaxtest.verbs.correct import correct
     from jaxtest.verbs.fatality import fatality
     from jaxtest.verbs.fit import fit
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyResult",
     "Beta",
+    "CohortResult",
     "FitResult",
     "InputError",
     "InputWarning",
@@ -34,6 +37,7 @@ __all__ = [
     "accuracy",
     "bias",
     "campaign",
+    "cohort",
     "correct",
     "fatality",
     "fit",
@@ -43,7 +47,9 @@ __all__ = [
     "plot_sweep",
     "posterior",
     "project",
+    "schedule_bias",
     "simulate",
+    "simulate_cohort",
     "sweep",
 ]
 
@@ -53,6 +59,10 @@ _HOMES = {
     "accuracy": "accuracy",
     "bias": "bias",
     "campaign": "campaign",
+    "CohortResult": "cohort",
+    "cohort": "cohort",
+    "schedule_bias": "cohort_design",
+    "simulate_cohort": "cohort_design",
     "correct": "correct",
     "fatality": "fatality",
     "grid": "grid",

@@ -67,7 +67,7 @@ def test_survey_on_the_command_line(run):
     areas, survey = worlds.surveyed(0)
     areas.to_csv("areas.csv", index=False)
     survey.to_csv("survey.csv", index=False)
-    line = "fit areas.csv --by area --group region --survey survey.csv --fpr 0.001 --sensitivity 80/100 -o out.csv"
+    line = "fit areas.csv --by area --group region --survey survey.csv --fpr 0.001 --fnr 20/100 -o o.csv"
     status, _, summary = run(line, "--bias-output", "bias.csv", "--bias-plot", "bias.png")
     assert (status, "Survey rows used: 65 of 65" in summary) == (0, True)
     assert list(pd.read_csv("bias.csv")) == ["region", "date", "bias", "lower", "upper"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import typer
 
-from jaxtest.cli import accuracy, correct, fit, posterior, simulate, sweep
+from jaxtest.cli import accuracy, cohort, correct, fit, posterior, simulate, sweep
 from jaxtest.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     simulate.demo,
     fit.fit,
     sweep.sweep,
+    cohort.cohort,
     correct.correct,
     correct.campaign,
     correct.project,

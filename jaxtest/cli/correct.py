@@ -6,7 +6,7 @@ import typer
 
 import jaxtest
 from jaxtest.cli.options import Level, Output, numbers, stated
-from jaxtest.cli.posterior import (
+from jaxtest.cli.sample_options import (
     Bias,
     Data,
     Fnr,
@@ -15,8 +15,8 @@ from jaxtest.cli.posterior import (
     Sensitivity,
     Specificity,
     Tests,
-    _check_files,
-    _required,
+    check_files,
+    required,
 )
 
 
@@ -46,9 +46,9 @@ def correct(
     """
     from jaxtest.tables.write import write_table
 
-    _check_files(data, output, None)
+    check_files(data, output, None)
     table = jaxtest.correct(
-        **_required(data, positives=positives, tests=tests),
+        **required(data, positives=positives, tests=tests),
         fpr=fpr,
         fnr=fnr,
         bias=bias,
@@ -79,9 +79,9 @@ def campaign(
     """
     from jaxtest.tables.write import write_table
 
-    _check_files(data, output, None)
+    check_files(data, output, None)
     table = jaxtest.campaign(
-        **_required(data, tests=tests, prevalence=prevalence),
+        **required(data, tests=tests, prevalence=prevalence),
         fpr=fpr,
         fnr=fnr,
         bias=bias,
@@ -102,5 +102,5 @@ def project(
     """Extend the numbers infected on two dates along an exponential curve."""
     from jaxtest.tables.write import write_table
 
-    _check_files(None, output, None)
+    check_files(None, output, None)
     write_table(jaxtest.project(dates.split(","), infected, rate=rate, at=at.split(",")), output)

@@ -45,7 +45,7 @@ def stated(help: str) -> Any:
     return typer.Option(parser=_stated, metavar="VALUE", help=help)
 
 
-def _numbers(text: str) -> list[float]:
+def parse_numbers(text: str) -> list[float]:
     import numpy as np
 
     try:
@@ -64,12 +64,12 @@ def _numbers(text: str) -> list[float]:
 
 def numbers(help: str) -> Any:
     """An option that takes a number, a list, or a range as first:last:count."""
-    return typer.Option(parser=_numbers, metavar="NUMBERS", help=help)
+    return typer.Option(parser=parse_numbers, metavar="NUMBERS", help=help)
 
 
 def numbers_or_law(help: str) -> Any:
     def parse(text: str) -> Any:
-        return law if isinstance(law := _stated(text), Beta | Normal) else _numbers(text)
+        return law if isinstance(law := _stated(text), Beta | Normal) else parse_numbers(text)
 
     return typer.Option(parser=parse, metavar="VALUES", help=help)
 

@@ -7,16 +7,20 @@ import typer
 
 import jaxtest
 from jaxtest.cli.options import Level, Output, stated
-from jaxtest.errors import InputError
+from jaxtest.cli.sample_options import (
+    Bias,
+    Data,
+    Fnr,
+    Fpr,
+    Positives,
+    Sensitivity,
+    Specificity,
+    Tests,
+    check_files,
+    required,
+)
+from jaxtest.cli.table_options import Method, Sampling
 
-Data = Annotated[Path | None, typer.Argument(help="A delimited text file, if values are given as columns.")]
-Positives = Annotated[Any, stated("Positive tests. Default: the column positives.")]
-Tests = Annotated[Any, stated("Tests done. Default: the column tests.")]
-Fpr = Annotated[Any, stated("False-positive rate, as a proportion. Give this or --specificity.")]
-Fnr = Annotated[Any, stated("False-negative rate, as a proportion. Give this or --sensitivity.")]
-Specificity = Annotated[Any, stated("1 - FPR.")]
-Sensitivity = Annotated[Any, stated("1 - FNR.")]
-Bias = Annotated[Any, stated("Log odds ratio of being tested, infected against not.")]
 Plot = Annotated[Path | None, typer.Option(help="The densities of 12 rows at most: .png, .svg or .pdf.")]
 
 
@@ -31,13 +35,11 @@ def posterior(
     sensitivity: Sensitivity = None,
     prior: Annotated[Any, stated("Of the prevalence, such as beta(1,9). Default: uniform.")] = None,
     maximum: Annotated[float, typer.Option(help="The prevalence at which the prior ends.")] = 1.0,
-    method: Annotated[str, typer.Option(help="exact, gaussian or finite-gaussian.")] = "exact",
+    method: Method = "exact",
     population: Annotated[
         Any, stated("The people who could be tested. Used only without replacement.")
     ] = None,
-    sampling: Annotated[
-        str, typer.Option(help="with-replacement or without-replacement.")
-    ] = "with-replacement",
+    sampling: Sampling = "with-replacement",
     level: Level = 0.95,
     output: Output = None,
     plot: Plot = None,
@@ -47,9 +49,9 @@ def posterior(
     VALUE is a number or a column. An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90), and an
     uncertain bias is normal(1,0.3).
     """
-    _check_files(data, output, plot)
+    check_files(data, output, plot)
     result = jaxtest.posterior(
-        **_required(data, positives=positives, tests=tests),
+        **required(data, positives=positives, tests=tests),
         fpr=fpr,
         fnr=fnr,
         bias=bias,
@@ -87,10 +89,10 @@ def bias(
 
     VALUE is a number or a column. An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90).
     """
-    _check_files(data, output, plot)
+    check_files(data, output, plot)
     result = jaxtest.bias(
-        **_required(data, positives=positives, tests=tests),
-        **_required(data, survey_positives=survey_positives, survey_tests=survey_tests),
+        **required(data, positives=positives, tests=tests),
+        **required(data, survey_positives=survey_positives, survey_tests=survey_tests),
         fpr=fpr,
         fnr=fnr,
         specificity=specificity,
@@ -122,29 +124,12 @@ def fatality(
     """
     from jaxtest.tables.write import write_table
 
-    _check_files(data, output, None)
-    given = _required(data, deaths=deaths, population=population, prevalence=prevalence)
+    check_files(data, output, None)
+    given = required(data, deaths=deaths, population=population, prevalence=prevalence)
     table = jaxtest.fatality(
         **given, lower=lower, upper=upper, bias=bias, random_deaths=random_deaths, level=level, data=data
     )
     write_table(table, output)
-
-
-def _required(data: Path | None, **given: Any) -> dict[str, Any]:
-    """Each value, or else the column of its name."""
-    for name, value in given.items():
-        if value is None and data is None:
-            raise InputError(f"Give --{name.replace('_', '-')}, or a table with a column {name}.")
-    return {name: name if value is None else value for name, value in given.items()}
-
-
-def _check_files(data: Path | None, output: Path | None, plot: Path | None) -> None:
-    from jaxtest.report.pictures import check_picture_name
-    from jaxtest.tables.write import check_outputs, check_table_name
-
-    check_outputs([output, plot], inputs=[data] if data else [])
-    check_table_name(output)
-    check_picture_name(plot)
 
 
 def _write(result: "jaxtest.Posterior", output: Path | None, plot: Path | None) -> None:

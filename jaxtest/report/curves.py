@@ -50,7 +50,7 @@ class Curves:
         shown = chosen[:PANELS]
         ends = np.cumsum(self.series["rows"].to_numpy())
         names = [self.series.iloc[at, : len(self.by)] for at in shown]
-        for at, axes in zip(shown, _panels(figure, names), strict=True):
+        for at, axes in zip(shown, panels(figure, names), strict=True):
             about = self.series.iloc[at]
             rows = slice(ends[at] - about["rows"], ends[at])
             _panel(axes, self.estimates.iloc[rows], self.flags[rows], self.level)
@@ -58,21 +58,21 @@ class Curves:
                 axes.text(
                     0.5, 0.5, about["status"], transform=axes.transAxes, ha="center", fontsize=8, color=RED
                 )
-        return _headed(figure, "Prevalence", self.by, len(chosen))
+        return headed(figure, "Prevalence", self.by, len(chosen))
 
 
 def draw_bias(figure: Figure, bias: pd.DataFrame, level: float) -> Figure:
     by = list(bias.columns[:-4])
     paths = [path for _, path in bias.groupby(by or np.zeros(len(bias)), sort=False, dropna=False)]
     for path, axes in zip(
-        paths, _panels(figure, [path.iloc[0, :-4] for path in paths[:PANELS]]), strict=False
+        paths, panels(figure, [path.iloc[0, :-4] for path in paths[:PANELS]]), strict=False
     ):
         when, point, lower, upper = (path[name].to_numpy() for name in ("date", "bias", "lower", "upper"))
-        _band(axes, when, point, lower, upper, "bias", level)
-    return _headed(figure, "Learned bias", by, len(paths))
+        band(axes, when, point, lower, upper, "bias", level)
+    return headed(figure, "Learned bias", by, len(paths))
 
 
-def _panels(figure: Figure, names: Sequence[Iterable[object]]) -> list[Axes]:
+def panels(figure: Figure, names: Sequence[Iterable[object]]) -> list[Axes]:
     across = math.ceil(math.sqrt(len(names) / 1.6))
     down = math.ceil(len(names) / across)
     width, height = max(3.7 * across, 8), max(2.1 * down, 3.2) + 1.0
@@ -87,7 +87,7 @@ def _panels(figure: Figure, names: Sequence[Iterable[object]]) -> list[Axes]:
     return figure.axes
 
 
-def _headed(figure: Figure, title: str, by: Sequence[Hashable], count: int) -> Figure:
+def headed(figure: Figure, title: str, by: Sequence[Hashable], count: int) -> Figure:
     """Add the title, and one legend for all panels."""
     (width, height), left = figure.get_size_inches(), figure.subplotpars.left
     title += f" by {', '.join(map(str, by))}" if by else ""
@@ -113,7 +113,7 @@ def _headed(figure: Figure, title: str, by: Sequence[Hashable], count: int) -> F
     return figure
 
 
-def _band(
+def band(
     axes: Axes, when: np.ndarray, point: Floats, lower: Floats, upper: Floats, label: str, level: float
 ) -> None:
     axes.fill_between(when, lower, upper, color=BLUE, alpha=0.25, lw=0, label=f"{100 * level:g}% interval")
@@ -147,7 +147,7 @@ def _panel(axes: Axes, rows: pd.DataFrame, flags: Integers, level: float) -> Non
         axes.plot([], [], "^", color=GREY, ms=4, mew=0, label="above the scale")
 
     estimate, lower, upper = (rows[name].to_numpy() for name in ("prevalence", "lower", "upper"))
-    _band(axes, when, estimate, lower, upper, "prevalence", level)
+    band(axes, when, estimate, lower, upper, "prevalence", level)
     if "true_prevalence" in rows:
         axes.plot(when, rows["true_prevalence"], "k--", lw=0.8, label="truth", zorder=4)
 

@@ -15,6 +15,8 @@ USUAL_NAMES = {
     "date": ("date", "day", "week"),
     "tests": ("tests", "tested", "total_tests"),
     "positives": ("positives", "positive"),
+    "person": ("person", "person_id", "id"),
+    "result": ("result", "test_result"),
 }
 _MISSING = ("", "NA", "N/A", "NaN", "nan", "null", "NULL")
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"

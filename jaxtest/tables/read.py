@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -55,5 +56,6 @@ def _read_delimited(path: Path) -> pd.DataFrame:
     except UnicodeDecodeError:
         raise not_text from None
     except (pa.ArrowInvalid, csv.Error) as error:
-        raise (not_text if "UTF8" in str(error) else InputError(f"Cannot read {path}: {error}")) from None
+        cause = re.sub(r"(?s)(got \d+):.*", r"\1 in some row.", str(error))  # the row's text may be private
+        raise (not_text if "UTF8" in cause else InputError(f"Cannot read {path}: {cause}")) from None
     return table.to_pandas()

@@ -29,8 +29,8 @@ def scenario_table(swept: xr.Dataset) -> pd.DataFrame:
     columns |= {name: keys[name].array.take(np.tile(np.arange(len(cells)), grid.size)) for name in keys}
     for name in ("prevalence", "lower", "upper", "flag"):
         columns[name] = swept[name].to_numpy().reshape(grid.size, -1).take(cells, axis=1).ravel()
-    codes, flags = pd.factorize(columns["flag"])
-    return pd.DataFrame(columns | {"flag": pd.Categorical.from_codes(codes, pd.Index(flags))}, copy=False)
+    codes, flags = pd.factorize(pd.Series(columns["flag"], dtype=object))
+    return pd.DataFrame(columns | {"flag": pd.Categorical.from_codes(codes, flags)}, copy=False)
 
 
 def summary_table(swept: xr.Dataset) -> pd.DataFrame:

@@ -105,6 +105,12 @@ def read_axes(**given: ArrayLike) -> dict[str, Floats]:
     return axes
 
 
+def check_whole(least: int, **given: int) -> None:
+    for name, value in given.items():
+        if not (isinstance(value, numbers.Integral) and value >= least):
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+
 def standard_score(level: float) -> float:
     """How many standard deviations an interval of this coverage reaches on each side."""
     if not (isinstance(level, numbers.Real) and 0 < level < 1):

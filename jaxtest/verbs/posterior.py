@@ -18,7 +18,12 @@ from jaxtest.kernels.arguments import check_choice
 from jaxtest.kernels.likelihood import METHODS
 from jaxtest.tables.flags import Flag, as_text, mark
 from jaxtest.tables.read import Source
-from jaxtest.verbs.assumptions import read_assumptions, read_population, standard_score
+from jaxtest.verbs.assumptions import (
+    is_without_replacement,
+    read_assumptions,
+    read_population,
+    standard_score,
+)
 from jaxtest.verbs.priors import Beta, Normal
 from jaxtest.verbs.rows import Rates, Rows
 
@@ -98,7 +103,7 @@ def posterior(
     [0.0106, 0.0013, 0.0189]
     """
     standard_score(level)
-    check_choice("sampling", sampling, ("with-replacement", "without-replacement"), InputError)
+    finite = is_without_replacement(sampling, population)
     check_choice("method", method, METHODS, InputError)
     if not (isinstance(maximum, numbers.Real) and 1e-12 <= maximum <= 1):
         raise InputError(f"maximum must be a proportion from 1e-12 to 1, not {maximum!r}.")
@@ -119,9 +124,7 @@ def posterior(
     sample = rows.sample()
     fpr_mean, fnr_mean = moments(sample.fpr)[0], moments(sample.fnr)[0]
     people = read_population(rows.table, rows.stated["population"])
-    if sampling == "without-replacement":
-        if people is None:
-            raise InputError("Sampling without replacement needs the population: a number or a column.")
+    if finite and people is not None:
         rows.refuse(sample.tests > people, "tests is above the population", "Sample with replacement.")
         fractional = (sample.positives % 1 > 0) | (sample.tests % 1 > 0)
         rows.refuse(fractional, "A count is fractional", "Sampling without replacement needs whole ones.")

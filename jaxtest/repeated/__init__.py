@@ -1,0 +1,1 @@
+"""Repeated testing with isolation: histories, estimators, intervals, schedules and a simulator."""
