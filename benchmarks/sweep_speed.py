@@ -10,7 +10,7 @@ from peers import machine, timed
 
 def seconds(verb: str, assumptions: str, output: Path) -> float:
     command = [sys.executable, "-m", "jaxtest", verb, *sys.argv[1:], *assumptions.split(), "-o", str(output)]
-    return timed(lambda: subprocess.run(command, check=True, capture_output=True).returncode)
+    return timed(lambda: subprocess.run(command, check=True, capture_output=True).returncode, 1)
 
 
 def main() -> None:

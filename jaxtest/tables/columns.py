@@ -21,7 +21,7 @@ USUAL_NAMES = {
 _MISSING = ("", "NA", "N/A", "NaN", "nan", "null", "NULL")
 _NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _POINT_OR_THOUSANDS = r"-?[1-9][0-9]{0,2}\.[0-9]{3}"
-_LARGEST_COUNT = 1e11
+LARGEST_COUNT = 1e11
 
 
 def get_column(table: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
@@ -83,8 +83,8 @@ def as_counts(column: pd.Series) -> Floats:
         if unclear.any():
             refuse_cells(column, unclear, "may hold a thousands separator. Write counts without one.")
     counts = as_numbers(column)
-    if (huge := np.abs(counts) > _LARGEST_COUNT).any():
-        refuse_cells(column, huge, f"is too large for a count; the limit is {_LARGEST_COUNT:.0e}.")
+    if (huge := np.abs(counts) > LARGEST_COUNT).any():
+        refuse_cells(column, huge, f"is too large for a count; the limit is {LARGEST_COUNT:.0e}.")
     return counts
 
 

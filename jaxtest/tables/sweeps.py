@@ -21,12 +21,16 @@ def scenario_table(swept: xr.Dataset) -> pd.DataFrame:
     """A row for each scenario, series and date."""
     cells, keys = _present(swept)
     grid = swept["prevalence"].isel(series=0, date=0, drop=True)
-    keys = keys.astype(dict.fromkeys(swept.attrs["by"], "category"))
-    columns: dict[Any, Any] = {
-        name: swept[name].broadcast_like(grid).transpose(*grid.dims).to_numpy().repeat(len(cells))
-        for name in ("fpr", "fnr", "bias")
-    }
-    columns |= {name: keys[name].array.take(np.tile(np.arange(len(cells)), grid.size)) for name in keys}
+    scenarios = pd.DataFrame(
+        {
+            name: swept[name].broadcast_like(grid).transpose(*grid.dims).to_numpy().ravel()
+            for name in ("fpr", "fnr", "bias")
+        }
+    )
+    scenario, row = np.divmod(np.arange(grid.size * len(cells)), len(cells))
+    columns: dict[Any, Any] = {}
+    for labels, places in ((scenarios, scenario), (keys, row)):
+        columns |= {name: values.astype("category").array.take(places) for name, values in labels.items()}
     for name in ("prevalence", "lower", "upper", "flag"):
         columns[name] = swept[name].to_numpy().reshape(grid.size, -1).take(cells, axis=1).ravel()
     codes, flags = pd.factorize(pd.Series(columns["flag"], dtype=object))

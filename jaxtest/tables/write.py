@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO
@@ -66,7 +66,7 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
     """Write Parquet if the name asks for it, and else CSV, to `path` or standard output."""
     with whole_file(path) if path else contextlib.nullcontext(sys.stdout.buffer) as file:
         if path and path.suffix.lower() == ".parquet":
-            columns = [_cells(column, lambda text: text) for _, column in table.items()]
+            columns = [_cells(column, for_csv=False) for _, column in table.items()]
             pyarrow.parquet.write_table(pa.table(columns, names=list(map(str, table.columns))), file)
         else:
             _write_csv(table, file)
@@ -75,7 +75,7 @@ def write_table(table: pd.DataFrame, path: Path | None) -> None:
 def _write_csv(table: pd.DataFrame, file: BinaryIO) -> None:
     """With ISO dates and every digit of each number. Slices are formatted on all cores."""
     names = _inert(pd.Series(table.columns).astype("str"))
-    columns = [_cells(column, _inert) for _, column in table.items()]
+    columns = [_cells(column, for_csv=True) for _, column in table.items()]
     # Arrow quotes all text or none, so quote only in a table where some cell needs it.
     text = (column.dictionary.to_pandas() for column in columns if isinstance(column, pa.DictionaryArray))
     quoted = any(values.str.contains(r'[",\r\n]').any() for values in text)
@@ -94,15 +94,24 @@ def _write_csv(table: pd.DataFrame, file: BinaryIO) -> None:
             file.writelines(pool.map(lines, firsts[at : at + 2 * cores]))
 
 
-def _cells(column: pd.Series, guard: Callable[[pd.Series], pd.Series]) -> pa.Array:
-    """Numbers, dates, or else text as a dictionary, so that `guard` sees each distinct text once."""
+def _cells(column: pd.Series, for_csv: bool) -> pa.Array:
+    """Numbers, dates, or text. In CSV, each distinct text or category is formatted only once."""
     if pd.api.types.is_datetime64_dtype(column):
         return pa.array(column).cast(pa.date32())
     if pd.api.types.is_numeric_dtype(column):
         return pa.array(column)
     codes, distinct = pd.factorize(column)
-    text = pa.array(guard(pd.Series(distinct).astype("str")).tolist(), pa.string())
-    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), text)
+    values = pd.Series(distinct)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(values.dtype.categories.dtype)
+    if values.dtype.kind in "iufM" and not isinstance(values.dtype, pd.DatetimeTZDtype):
+        cells = _cells(values, for_csv)
+    else:
+        cells = pa.array(
+            (_inert(values.astype("str")) if for_csv else values.astype("str")).tolist(), pa.string()
+        )
+    places = pa.array(codes, pa.int32(), mask=codes < 0)
+    return pa.DictionaryArray.from_arrays(places, cells.cast(pa.string())) if for_csv else cells.take(places)
 
 
 def _inert(text: pd.Series) -> pd.Series:

@@ -19,7 +19,7 @@ Stated = float | str | Beta | Normal
 
 
 _PROPORTION = (0.0, 1.0, "must be a proportion between 0 and 1: write 20% as 0.2.")
-_RANGES = dict.fromkeys(("prevalence", "fpr", "fnr", "sensitivity", "specificity"), _PROPORTION) | {
+RANGES = dict.fromkeys(("prevalence", "fpr", "fnr", "sensitivity", "specificity"), _PROPORTION) | {
     "bias": (-20.0, 20.0, "must be a log odds ratio between -20 and 20; 0 is no bias."),
     "population": (1.0, 1e10, "must be a number of people from 1 to 1e10."),
     "tests": (0.0, 1e11, "must be a count from 0 to 1e11."),
@@ -131,11 +131,11 @@ def _error_rate(
 
 
 def _bounded(table: pd.DataFrame | None, name: str, stated: Stated) -> Floats:
-    low, high, reason = _RANGES[name]
+    low, high, reason = RANGES[name]
     if isinstance(stated, Beta | Normal):
         if not (
             (isinstance(stated, Normal) and name == "bias")
-            or (isinstance(stated, Beta) and _RANGES[name] is _PROPORTION)
+            or (isinstance(stated, Beta) and RANGES[name] is _PROPORTION)
         ):
             raise InputError(
                 f"{name} cannot be a {type(stated).__name__}. A rate may be a Beta, and a bias a Normal."

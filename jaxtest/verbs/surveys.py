@@ -8,8 +8,8 @@ import pandas as pd
 from jaxtest.arrays import Floats, Mask
 from jaxtest.errors import InputError
 from jaxtest.kernels.positivity import Assumptions
-from jaxtest.tables.columns import as_counts, as_numbers, get_column
-from jaxtest.verbs.assumptions import read_assumptions
+from jaxtest.tables.columns import LARGEST_COUNT, as_counts, as_numbers, get_column
+from jaxtest.verbs.assumptions import RANGES, read_assumptions
 from jaxtest.verbs.priors import Beta
 from jaxtest.verbs.rows import Rows
 
@@ -21,7 +21,7 @@ def read_counts(rows: Rows, name: str) -> Floats:
     stated = rows.stated[name]
     if not isinstance(stated, str):
         return rows.numbers(name)
-    return _within(get_column(rows.table, stated, name), -1e11, 1e11, as_counts)
+    return _within(get_column(rows.table, stated, name), -LARGEST_COUNT, LARGEST_COUNT, as_counts)
 
 
 def read_row_assumptions(rows: Rows) -> tuple[Assumptions, Mask]:
@@ -31,7 +31,7 @@ def read_row_assumptions(rows: Rows) -> tuple[Assumptions, Mask]:
     shared = read_assumptions(None, **(stated | {name: _PERFECT[name] for name in columns}))
     values = dict(zip(("bias", "fpr", "fnr"), map(rows.each, shared), strict=True))
     for name, label in columns.items():
-        low, high = (-20, 20) if name == "bias" else (0, 1)
+        low, high, _ = RANGES[name]
         cells = _within(get_column(rows.table, label, name), low, high, as_numbers)
         rate = {"specificity": "fpr", "sensitivity": "fnr"}.get(name, name)
         values[rate] = cells if rate == name else 1 - cells
