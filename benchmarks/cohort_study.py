@@ -26,7 +26,7 @@ def errors(scenario: str, seed: int) -> pd.DataFrame:
         ),
         "learned chances": learned,
     }
-    if scenario != "tracing":
+    if scenario not in ("tracing", "clustered"):  # their schedules are not known person by person
         known = scenario if scenario in SOUND else "min-max"
         methods["known schedule"] = jaxtest.cohort(tests, **options, schedule=known).estimates
     rows = (

@@ -137,3 +137,14 @@ def test_simulate_command(run):
     assert run("simulate --cohort tracing --people 200 -o tests.csv --truth-output truth.csv")[0] == 0
     pd.testing.assert_frame_equal(pd.read_csv("tests.csv"), jaxtest.simulate_cohort("tracing", people=200)[0])
     assert len(pd.read_csv("truth.csv")) == 21
+
+
+def test_a_wrong_schedule_and_empty_results_are_named():
+    tests, _ = jaxtest.simulate_cohort("min-max")
+    with pytest.warns(jaxtest.InputWarning, match="far from"):
+        estimates(tests.assign(day=tests.day + 30), schedule="min-max")
+    with pytest.warns(jaxtest.InputWarning, match="far from"):
+        estimates(tests, schedule=[0, 0, 0, 0, 0, 0, 1])
+    assert estimates(tests.assign(result=0), replicates=19).flag[0] == "clipped;no_spread"
+    with pytest.raises(jaxtest.InputError, match="No scheduled test"):
+        estimates(tests.assign(result="inconclusive"))

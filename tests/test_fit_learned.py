@@ -151,3 +151,19 @@ def test_mistakes(options, cause):
     areas = worlds.surveyed(0)[0]
     with pytest.raises(jaxtest.InputError, match=cause):
         jaxtest.fit(areas.assign(positives_seen=areas.positives), **GROUPED | options)
+
+
+def test_a_bias_is_not_learned_beyond_the_reference():
+    table = worlds.two_assays(2, 64)
+    table = table[(table.assay == "rapid") | (table.date < 240)]
+    rows = jaxtest.fit(table, **ASSAYS, bias={"pcr": 0}).estimates.merge(table).query("240 <= date < 300")
+    assert rows.truth.between(rows.lower, rows.upper).mean() > 0.9
+
+
+def test_a_reference_or_survey_below_its_fpr_is_flagged():
+    table = worlds.two_assays(1, 4)
+    rows = jaxtest.fit(table, **ASSAYS | {"fpr": {"pcr": 0.3, "rapid": 0}}, bias={"pcr": 0}).estimates
+    assert rows.flag.str.contains("contradicts_fpr|too_few_positives").all()
+    areas, survey = worlds.surveyed(0)
+    rows = jaxtest.fit(areas, survey=survey, **GROUPED, survey_fpr=0.05).estimates
+    assert rows.flag.str.contains("contradicts_fpr").all()

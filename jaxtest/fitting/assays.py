@@ -17,7 +17,7 @@ from jaxtest.fitting.matern import AMPLITUDE, Gaussian
 from jaxtest.fitting.path import Series, weights
 from jaxtest.fitting.smooth import Diagnostics, Reports, observe_prevalence, solve_prevalence
 
-_OVERLAP = 7  # days from a report of the reference within which a stream can be compared with it
+_OVERLAP = 7  # a stream is compared with the reference between reports of it this many days away
 _BIAS_AMPLITUDE = 1.0
 _UNLIKELY_SILENCE = -np.log(1e-5)  # expected false positives, at which a count of 0 has that chance
 
@@ -31,8 +31,8 @@ class Joint(NamedTuple):
     diagnostics: Diagnostics
 
 
-def below_false_positives(reports: Reports, stream: Integers) -> Mask:
-    """Rows amid reports that hold under half the positives that errors alone would give, beyond chance."""
+def below_false_positives(reports: Reports, stream: Integers, share: float) -> Mask:
+    """Rows amid reports with under this share of the positives that errors alone give, beyond chance."""
     clock = stream * (np.ptp(reports.days) + 60) + reports.days
     tests = reports.positives + reports.negatives
 
@@ -40,7 +40,7 @@ def below_false_positives(reports: Reports, stream: Integers) -> Mask:
         low, high = np.searchsorted(clock, clock - before), np.searchsorted(clock, clock + after, "right")
         sums = np.cumsum(np.pad([reports.positives, tests * reports.assumed.fpr], [(0, 0), (1, 0)]), axis=1)
         seen, false = sums[:, high] - sums[:, low]
-        return (seen < false / 2) & (false - seen > 4.5 * np.sqrt(np.maximum(false, 0)))
+        return (seen < share * false) & (false - seen > 4.5 * np.sqrt(np.maximum(false, 0)))
 
     # Where the tests are few, only a whole run of reports without a positive is evidence enough.
     none = reports.positives == 0
@@ -61,7 +61,7 @@ def fit_assays(reports: Reports, stream: Integers, series: Integers, unknown: Ma
     if not unknown.any():
         return Joint(path, Gaussian(*np.zeros((2, len(days)))), diagnostics)
 
-    compared = unknown & rows.observed & _near(days, series, rows.observed & ~unknown, _OVERLAP * unit)
+    compared = unknown & rows.observed & _between(days, series, rows.observed & ~unknown, _OVERLAP * unit)
     information = np.where(rows.observed, rows.information, 0)
     level = _mean(rows.start - path.mean, compared * (information + 1e-9), stream)
     leaning = _weighted(rows, compared)._replace(
@@ -105,10 +105,12 @@ def _mean(values: Floats, weight: Floats | Mask, labels: Integers) -> Floats:
     )[labels]
 
 
-def _near(days: Integers, series: Integers, present: Mask, reach: Floats) -> Mask:
+def _between(days: Integers, series: Integers, present: Mask, reach: Floats) -> Mask:
+    """Rows with a present row on their date, or within reach on both sides."""
     clock = series * (2 * np.ptp(days) + 2 * reach.max() + 1) + days
     marks = np.sort(clock[present])
-    return np.searchsorted(marks, clock + reach, "right") > np.searchsorted(marks, clock - reach)
+    before = np.searchsorted(marks, clock, "right") > np.searchsorted(marks, clock - reach)
+    return before & (np.searchsorted(marks, clock + reach, "right") > np.searchsorted(marks, clock))
 
 
 def _nearby(values: Floats, days: Integers, stream: Integers, unit: Floats) -> Floats:

@@ -93,6 +93,7 @@ class Daily(NamedTuple):
     """Shaped (day, replicate)."""
 
     tests: Values
+    expected_tests: Values
     positives: Values
     non_removed: Values
     pending: Values
@@ -142,6 +143,7 @@ def estimate(
     non_removed = members.sum(axis=0)
     return Daily(
         tests=(negatives + positives).sum(axis=0),
+        expected_tests=(members * chances).sum(axis=0),
         positives=positives.sum(axis=0),
         non_removed=non_removed,
         pending=pending,

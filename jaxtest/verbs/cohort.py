@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxtest.errors import InputError, InputWarning
 from jaxtest.fitting.estimate import Interval
 from jaxtest.repeated import histories
 from jaxtest.repeated.estimator import Daily
@@ -111,6 +113,11 @@ def cohort(
     tested = _filtered(
         read_people(read_table(data), person, date, result, prompted, roster), first_of_week, removal
     )
+    left_out = (
+        ", ".join(f"{count:,} {reason}" for reason, count in tested.left_out.items() if count) or "none"
+    )
+    if not np.isin(tested.records, [Result.NEGATIVE, Result.POSITIVE]).any():
+        raise InputError(f"No scheduled test has a result. Rows left out: {left_out}.")
     people = len(tested.records)
     resampling = Resampling(replicates, block or max(10, math.ceil(people / 100)), seed)
 
@@ -122,9 +129,8 @@ def cohort(
             labels = dict(zip(("fpr", "fnr"), pair, strict=True)) if len(rates) > 1 else {}
             parts.append(pd.DataFrame(labels | {"day": tested.dates.labels()}).join(part))
 
-    left_out = (
-        ", ".join(f"{count:,} {reason}" for reason, count in tested.left_out.items() if count) or "none"
-    )
+    if known is not None:
+        _check_schedule(daily)
     scheduled, withheld = parts[0]["tests"].sum(), parts[0]["prevalence"].isna().sum()
     summary = (
         f"{people:,} people over {len(tested.dates.days):,} days, with {scheduled:,} scheduled tests and "
@@ -174,14 +180,23 @@ def _tabulate(
     for name, values in zip(("prevalence", "lower", "upper"), interval, strict=True):
         table[name] = pd.Series(values).clip(0, 1).where(given)
     table["unclipped"] = pd.Series(interval.point).where(given)
-    table["flag"] = np.select(
-        [
-            table["tests"] == 0,
-            ~given,
-            (table["prevalence"] - table["unclipped"]).abs() > 1e-12,
-            table["upper"] - table["lower"] < 1e-12,
-        ],
-        ["no_tests;withheld", "too_few_tests;withheld", "clipped", "no_spread"],
-        "",
-    )
+    flags = {
+        "no_tests": table["tests"] == 0,
+        "too_few_tests": ~given & (table["tests"] > 0),
+        "withheld": ~given,
+        "clipped": (table["prevalence"] - table["unclipped"]).abs() > 1e-12,
+        "no_spread": table["upper"] - table["lower"] < 1e-12,
+    }
+    table["flag"] = [";".join(itertools.compress(flags, row)) for row in zip(*flags.values(), strict=True)]
     return table
+
+
+def _check_schedule(daily: Daily) -> None:
+    miss, chance = np.abs(daily.tests - daily.expected_tests).sum(), 2 * np.sqrt(daily.expected_tests).sum()
+    if miss > chance + daily.tests.sum() / 10:
+        warnings.warn(
+            "The daily numbers of tests are far from those that the schedule gives, so the estimates are "
+            "wrong. Check the schedule, the roster and which day is day 1, or leave the schedule out.",
+            InputWarning,
+            stacklevel=3,
+        )

@@ -12,7 +12,7 @@ from jaxtest.errors import InputError
 from jaxtest.kernels.arguments import check_choice
 from jaxtest.kernels.likelihood import METHODS
 from jaxtest.report.progress import progress_bar
-from jaxtest.tables.columns import get_column, has_column
+from jaxtest.tables.columns import get_column, has_column, refuse_cells
 from jaxtest.tables.counts import series_numbers, tidy_counts
 from jaxtest.tables.faults import Rows
 from jaxtest.tables.flags import Flag
@@ -98,6 +98,10 @@ def fit(
 
     table, names = read_table(data), _as_list(by)
     columns = {"date": date, "tests": tests, "positives": positives}
+    if assay is not None:
+        assays = get_column(table, assay, "assay")
+        if (blank := assays.isna() | (assays == "")).any():
+            refuse_cells(assays, blank, "is blank, but every row needs an assay.")
     counts = tidy_counts(table, by=names + _as_list(assay), **columns, as_time_series=smooth)
     if taken := [name for name in [*counts.keys, *_as_list(group)] if name in RESERVED_NAMES]:
         raise InputError(f"The column {taken[0]!r} has the name of a result column. Rename it.")

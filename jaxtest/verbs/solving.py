@@ -118,6 +118,8 @@ def fit_grouped(problem: Problem, progress: Progress) -> Fitted:
     estimate = map_rows(correct_interval, log_odds, reports.assumed._replace(bias=bias.point))
     prevalence = widened(estimate.prevalence, (bias.upper - bias.point,) * 2, log_odds=True)
     mark(flags, ~np.isin(problem.group, problem.survey_group[learned.used]), Flag.NO_SURVEY)
+    contradicting = _contradicting_groups(problem.survey, problem.survey_group, z)
+    mark(flags, np.isin(problem.group, contradicting), Flag.CONTRADICTS_FPR)
     diagnostics = diagnostics._replace(status=np.maximum(diagnostics.status, learned.status))
     return _finish(problem, estimate._replace(prevalence=prevalence), flags, diagnostics)._replace(
         bias=_interval(learned.of_cells, z, groups.reports.assumed.bias),
@@ -134,10 +136,14 @@ def fit_several_assays(problem: Problem, progress: Progress) -> Fitted:
     # Counts that no such test could give yield to another assay's, where there are any.
     reported = has(flags, Flag.LATE_POSITIVES) & has(flags, Flag.SET_ASIDE)
     as_reported = reports._replace(negatives=np.where(reported, rows.tests, reports.negatives))
-    too_few = below_false_positives(as_reported, rows.series)
+    too_few = below_false_positives(as_reported, rows.series, 0.5)
     mark(flags, too_few, Flag.TOO_FEW_POSITIVES)
     too_few &= _informed(problem, ~has(flags, Flag.SET_ASIDE) & ~too_few)
     mark(flags, too_few, Flag.SET_ASIDE)
+    # A bias learned against counts that contradict their FPR is as doubtful as they are.
+    contradicting = below_false_positives(as_reported, rows.series, 1.0)
+    misled = unknown & _informed(problem, contradicting & ~unknown)
+    mark(flags, contradicting & ~too_few | misled, Flag.CONTRADICTS_FPR)
     reports = reports._replace(positives=reports.positives * ~too_few, negatives=reports.negatives * ~too_few)
 
     joint = fit_assays(reports, rows.series, problem.series, unknown, problem.gaussian)
@@ -151,6 +157,13 @@ def fit_several_assays(problem: Problem, progress: Progress) -> Fitted:
     return fitted._replace(
         bias=Interval(*(values[unknown] for values in bias)), bias_rows=np.flatnonzero(unknown)
     )
+
+
+def _contradicting_groups(survey: Reports, group: Integers, z: float) -> Integers:
+    """Those whose survey has clearly fewer positives than its errors alone would give."""
+    seen = np.bincount(group, survey.positives)
+    false = np.bincount(group, (survey.positives + survey.negatives) * survey.assumed.fpr)
+    return np.flatnonzero(seen < false - z * np.sqrt(false))
 
 
 def _repaired(problem: Problem) -> tuple[Reports, Integers]:

@@ -39,6 +39,11 @@ def read_groups(
     )
 
 
+def _label(name: object) -> str:
+    """Files give names as text and frames as numbers, so 1, 1.0 and "1" are one group."""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name)
+
+
 def _read_survey(
     survey: pd.DataFrame,
     groups: pd.DataFrame,
@@ -55,8 +60,8 @@ def _read_survey(
     if counts.dates is None or stream.dates is None or counts.dates.on_calendar != stream.dates.on_calendar:
         raise InputError("It needs a date column, of dates or of day numbers as the counts have.")
 
-    known = {tuple(map(str, row)): at for at, row in enumerate(groups.to_numpy())}
-    names = [tuple(map(str, row)) for row in counts.keys.to_numpy()]
+    known = {tuple(map(_label, row)): at for at, row in enumerate(groups.to_numpy())}
+    names = [tuple(map(_label, row)) for row in counts.keys.to_numpy()]
     if strangers := [", ".join(name) for name in names if name not in known]:
         message = f"The counts have no group named {', '.join(map(repr, strangers[:5]))}."
         if len(strangers) == len(names):
@@ -67,6 +72,8 @@ def _read_survey(
 
     rows, group = counts.rows, np.array([known.get(name, -1) for name in names])[counts.rows.series]
     usable = ~has(own_faults(rows.positives, rows.tests), UNUSABLE) & (group >= 0)
+    if not usable.any():
+        raise InputError("No row has usable counts.")
     reports = Reports(
         rows.days, rows.positives, rows.tests - rows.positives, jax.tree.map(counts.by_row, assumed)
     )
