@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import jax
@@ -7,6 +8,8 @@ import pytest
 from jaxtest.cli import main
 
 matplotlib.use("agg")
+# Most of the suite's time is compilation. This is the level at which the package compiles its solvers.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=1")
 
 PUBLIC_DATA = Path(__file__).parents[2] / "shared" / "data"
 

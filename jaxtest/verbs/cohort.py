@@ -15,7 +15,7 @@ from jaxtest.errors import InputError, InputWarning
 from jaxtest.fitting.estimate import Interval
 from jaxtest.repeated import histories
 from jaxtest.repeated.estimator import Daily
-from jaxtest.repeated.histories import Removal, Result
+from jaxtest.repeated.histories import Removal, Result, Steps
 from jaxtest.repeated.resampling import Resampling, analyse
 from jaxtest.repeated.schedules import Schedule
 from jaxtest.report.progress import progress_bar
@@ -130,7 +130,7 @@ def cohort(
             parts.append(pd.DataFrame(labels | {"day": tested.dates.labels()}).join(part))
 
     if known is not None:
-        _check_schedule(daily)
+        _check_schedule(known, histories.steps_of(tested.records, removal)[1], daily)
     scheduled, withheld = parts[0]["tests"].sum(), parts[0]["prevalence"].isna().sum()
     summary = (
         f"{people:,} people over {len(tested.dates.days):,} days, with {scheduled:,} scheduled tests and "
@@ -191,11 +191,13 @@ def _tabulate(
     return table
 
 
-def _check_schedule(daily: Daily) -> None:
+def _check_schedule(schedule: Schedule, steps: Steps, daily: Daily) -> None:
+    done = np.isin(steps.result, [Result.NEGATIVE, Result.POSITIVE])
+    unscheduled = np.mean(schedule(steps.stratum[done], steps.last[done], steps.day[done]) == 0)
     miss, chance = np.abs(daily.tests - daily.expected_tests).sum(), 2 * np.sqrt(daily.expected_tests).sum()
-    if miss > chance + daily.tests.sum() / 10:
+    if unscheduled > 0.1 or miss > chance + daily.tests.sum() / 10:
         warnings.warn(
-            "The daily numbers of tests are far from those that the schedule gives, so the estimates are "
+            "The days and numbers of tests are far from those of the schedule, so the estimates are "
             "wrong. Check the schedule, the roster and which day is day 1, or leave the schedule out.",
             InputWarning,
             stacklevel=3,
