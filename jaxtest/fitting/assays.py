@@ -16,6 +16,7 @@ from jaxtest.fitting.batching import Chunk, gather_series
 from jaxtest.fitting.matern import AMPLITUDE, Gaussian
 from jaxtest.fitting.path import Series, weights
 from jaxtest.fitting.smooth import Diagnostics, Reports, observe_prevalence, solve_prevalence
+from jaxtest.sorted_rows import starts_of, window_sums
 
 _OVERLAP = 7  # a stream is compared with the reference between reports of it this many days away
 _BIAS_AMPLITUDE = 1.0
@@ -33,13 +34,11 @@ class Joint(NamedTuple):
 
 def below_false_positives(reports: Reports, stream: Integers, share: float) -> Mask:
     """Rows amid reports with under this share of the positives that errors alone give, beyond chance."""
-    clock = stream * (np.ptp(reports.days) + 60) + reports.days
     tests = reports.positives + reports.negatives
 
     def lacking(before: int, after: int) -> Mask:
-        low, high = np.searchsorted(clock, clock - before), np.searchsorted(clock, clock + after, "right")
-        sums = np.cumsum(np.pad([reports.positives, tests * reports.assumed.fpr], [(0, 0), (1, 0)]), axis=1)
-        seen, false = sums[:, high] - sums[:, low]
+        seen = window_sums(reports.positives, stream, reports.days, before, after)
+        false = window_sums(tests * reports.assumed.fpr, stream, reports.days, before, after)
         return (seen < share * false) & (false - seen > 4.5 * np.sqrt(np.maximum(false, 0)))
 
     # Where the tests are few, only a whole run of reports without a positive is evidence enough.
@@ -53,10 +52,10 @@ def fit_assays(reports: Reports, stream: Integers, series: Integers, unknown: Ma
     """Rows are sorted by stream and date. `unknown` marks those whose bias is to be learned."""
     days, together = reports.days, np.lexsort((reports.days, series))
     by_stream = np.arange(len(days))
-    rows, unit = observe_prevalence(reports, _starts(stream), gaussian)
+    rows, unit = observe_prevalence(reports, starts_of(stream), gaussian)
     _, alone = _solve(rows, days, unit, stream, by_stream)
     rows = _weighted(rows, np.nan_to_num(weights(rows.information, alone.noise[stream])))
-    unit = np.maximum.reduceat(np.nan_to_num(unit, nan=1), _starts(series))[series]
+    unit = np.maximum.reduceat(np.nan_to_num(unit, nan=1), starts_of(series))[series]
     path, diagnostics = _solve(_centred(_weighted(rows, ~unknown), series), days, unit, series, together)
     if not unknown.any():
         return Joint(path, Gaussian(*np.zeros((2, len(days)))), diagnostics)
@@ -79,22 +78,19 @@ def fit_assays(reports: Reports, stream: Integers, series: Integers, unknown: Ma
     joint, diagnostics = _solve(rows, days, unit, series, together)
 
     # An error in a bias moves the path by that stream's share of the information near the date.
-    known = _by_assay(np.where(usable, _nearby(information, days, stream, unit), 0), days, stream, series)
+    nearby = window_sums(information, stream, days, _OVERLAP * unit, _OVERLAP * unit)
+    known = _by_assay(np.where(usable, nearby, 0), days, stream, series)
     shares = known / np.maximum(known.sum(axis=0), 1e-300)
     variance = (
         joint.variance
         + np.sum(shares * _by_assay(np.nan_to_num(bias.variance) ** 0.5, days, stream, series), axis=0) ** 2
     )
-    worst = np.fmax.reduceat(learning.status[stream], _starts(series))
+    worst = np.fmax.reduceat(learning.status[stream], starts_of(series))
     return Joint(
         joint._replace(variance=variance),
         bias,
         diagnostics._replace(status=np.fmax(diagnostics.status, worst)),
     )
-
-
-def _starts(labels: Integers) -> Integers:
-    return np.flatnonzero(np.diff(labels, prepend=-1))
 
 
 def _mean(values: Floats, weight: Floats | Mask, labels: Integers) -> Floats:
@@ -113,20 +109,11 @@ def _between(days: Integers, series: Integers, present: Mask, reach: Floats) -> 
     return before & (np.searchsorted(marks, clock + reach, "right") > np.searchsorted(marks, clock))
 
 
-def _nearby(values: Floats, days: Integers, stream: Integers, unit: Floats) -> Floats:
-    """The sum over a stream's rows within a week or so."""
-    clock, sums = stream * (np.ptp(days) + 4 * _OVERLAP * unit.max()) + days, np.append(0, np.cumsum(values))
-    return (
-        sums[np.searchsorted(clock, clock + _OVERLAP * unit, "right")]
-        - sums[np.searchsorted(clock, clock - _OVERLAP * unit)]
-    )
-
-
 def _by_assay(values: Floats, days: Integers, stream: Integers, series: Integers) -> Floats:
     """Shaped (assay, row): what each stream of the row's series has at its date, or 0 beyond its dates."""
-    rank = stream - stream[_starts(series)][series]
+    rank = stream - stream[starts_of(series)][series]
     found = np.zeros((rank.max() + 1, len(days)))
-    for rows in np.split(np.arange(len(days)), _starts(series)[1:]):
+    for rows in np.split(np.arange(len(days)), starts_of(series)[1:]):
         for assay in np.unique(rank[rows]):
             own = rows[rank[rows] == assay]
             found[assay, rows] = np.interp(days[rows], days[own], values[own], left=0, right=0)
@@ -151,7 +138,7 @@ def _solve(
     rows: Series, days: Integers, unit: Floats, labels: Integers, order: Integers
 ) -> tuple[Gaussian, Diagnostics]:
     """A path for the rows with each label, which `order` puts in order of date."""
-    starts = _starts(labels)
+    starts = starts_of(labels)
 
     def work(chunk: Chunk) -> tuple[Gaussian, Diagnostics]:
         at = order[chunk.rows]

@@ -14,6 +14,7 @@ from jaxtest.fitting.observations import OfPrevalence
 from jaxtest.fitting.smooth import Baseline, Diagnostics, Reports, smooth_positivity
 from jaxtest.fitting.solver import Status
 from jaxtest.fitting.survey_bias import Places, Survey, learn_bias
+from jaxtest.sorted_rows import starts_of
 
 _MOST_SURVEY_ROWS = 768
 _SURVEY_REACH = 7  # days beyond a group's first and last report
@@ -46,7 +47,7 @@ def fit_groups(reports: Reports, group: Integers, z: float, gaussian: bool) -> G
         np.bincount(cell, counts).astype(float) for counts in (reports.positives, reports.negatives)
     )
     summed = Reports(reports.days[first], positives, negatives, jax.tree.map(mean, reports.assumed))
-    starts = np.flatnonzero(np.diff(keys // span, prepend=-1))
+    starts = starts_of(keys // span)
     return Groups(
         cell, keys // span, starts, summed, *smooth_positivity(summed, starts, z, gaussian=gaussian)
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtest.arrays import Floats, Integers
 from jaxtest.errors import InputError, InputWarning
+from jaxtest.sorted_rows import starts_of
 from jaxtest.tables.columns import as_counts, find_column, get_column, usual_columns
 from jaxtest.tables.dates import Dates, as_dates
 from jaxtest.tables.faults import Rows
@@ -56,7 +57,7 @@ def tidy_counts(
     order = np.argsort(series * (np.ptp(days) + 1) + days - days.min(), kind="stable")
     rows = Rows(series, days, as_counts(counts[0]), as_counts(counts[1])).pick(order)
 
-    starts = np.flatnonzero(np.diff(rows.series, prepend=-1))
+    starts = starts_of(rows.series)
     keys = pd.DataFrame(
         {name.name: name.array.take(order[starts]) for name in names}, index=range(len(starts))
     )

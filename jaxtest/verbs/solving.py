@@ -19,6 +19,7 @@ from jaxtest.fitting.smooth import Diagnostics, Reports, smooth_positivity
 from jaxtest.fitting.solver import Status
 from jaxtest.kernels.arguments import Testing
 from jaxtest.kernels.positivity import Assumptions
+from jaxtest.sorted_rows import starts_of, window_sums
 from jaxtest.tables.faults import UNUSABLE, Rows, find_faults, own_faults
 from jaxtest.tables.flags import Flag, has, mark
 from jaxtest.tables.reach import within_reach
@@ -43,7 +44,7 @@ class Problem(NamedTuple):
 
     @property
     def starts(self) -> Integers:
-        return np.flatnonzero(np.diff(self.series, prepend=-1))
+        return starts_of(self.series)
 
 
 class Fitted(NamedTuple):
@@ -199,8 +200,7 @@ def _interval(law: Gaussian, z: float, shift: Floats | float) -> Interval:
 def _usual_tests(rows: Rows) -> Floats:
     """Tests a report: over the week around a daily row, or the row's own in a series of rarer ones."""
     clock, counted = rows.series * (np.ptp(rows.days) + 8) + rows.days, rows.tests > 0
-    low, high = np.searchsorted(clock, clock - 3), np.searchsorted(clock, clock + 3, "right")
-    tests, reports = (np.append(0, np.cumsum(x)) for x in (np.where(counted, rows.tests, 0), counted))
-    usual = (tests[high] - tests[low]) / np.maximum(reports[high] - reports[low], 1)
+    tests = window_sums(np.where(counted, rows.tests, 0), rows.series, rows.days, 3, 3)
+    usual = tests / np.maximum(window_sums(counted, rows.series, rows.days, 3, 3), 1)
     known = usual > 0
     return np.interp(clock, clock[known], usual[known]) if known.any() else np.ones(len(clock))

@@ -1,0 +1,19 @@
+"""Arithmetic on rows that are sorted by series and then by day."""
+
+import numpy as np
+
+from jaxtest.arrays import Floats, Integers, Mask
+
+
+def starts_of(series: Integers) -> Integers:
+    """The first row of each series."""
+    return np.flatnonzero(np.diff(series, prepend=-1))
+
+
+def window_sums(
+    values: Floats | Mask, series: Integers, days: Integers, before: Floats | int, after: Floats | int
+) -> Floats:
+    """For each row, the sum over its series from `before` days earlier to `after` days later."""
+    clock = series * (np.ptp(days) + np.max(before) + np.max(after) + 1) + days
+    sums = np.append(0.0, np.cumsum(values))
+    return sums[np.searchsorted(clock, clock + after, "right")] - sums[np.searchsorted(clock, clock - before)]
