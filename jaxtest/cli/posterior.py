@@ -19,7 +19,7 @@ from jaxtest.cli.options.common import (
 )
 from jaxtest.cli.options.files import Reading, check_files, warn_of_idle_population
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.samples import Counts, CountsOrStandIns, Data, optional_input, required
+from jaxtest.cli.options.samples import CountsOrStandIns, Data, optional_input, required
 from jaxtest.cli.options.values import value
 
 Plot = Annotated[Path | None, typer.Option(help="The densities of 12 rows at most: .png, .svg or .pdf.")]
@@ -83,7 +83,7 @@ class OtherSources(Group):
 def bias(
     data: Data = None,
     *,
-    counts: Counts,
+    counts: CountsOrStandIns,
     stated: Accuracy,
     survey: SurveyCounts,
     survey_rates: SurveyAccuracy,

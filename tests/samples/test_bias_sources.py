@@ -83,3 +83,14 @@ def test_the_command_finds_the_columns(run):
 def test_bad_sources_are_named(source, message):
     with pytest.raises(InputError, match=message):
         jaxtest.bias(30, 100, **source, **RATES)
+
+
+def test_negatives_or_positivity_stand_in_for_a_count(run):
+    wanted = jaxtest.bias(30, 100, prevalence=0.08, **RATES).summary
+    for counts in ({"positives": 30, "negatives": 70}, {"tests": 100, "positivity": 0.3}):
+        found = jaxtest.bias(**counts, prevalence=0.08, **RATES).summary
+        pd.testing.assert_frame_equal(found[wanted.columns], wanted)
+    pd.DataFrame({"a": [30], "b": 70, "c": 0.3}).to_csv("counts.csv", index=False)
+    for flags in ("--positives a --negatives b", "--tests 100 --positivity c"):
+        printed = run(f"bias counts.csv {flags} --prevalence 0.08 --fpr 0.02 --fnr 0.2")[1]
+        assert pd.read_csv(io.StringIO(printed)).estimate[0] == pytest.approx(wanted.estimate[0], rel=1e-5)
