@@ -52,9 +52,9 @@ LONG = (
     "test_the_exact_law[cdf-without-replacement]",
     "test_wide_laws_on_their_own",
     "test_draws[100]",
-    "test_python_examples[kernels.md]",
-    "test_python_examples[own-model.md]",
-    "test_python_examples[calibrating.md]",
+    "test_examples[kernels.md]",
+    "test_examples[own-model.md]",
+    "test_examples[calibrating.md]",
 )
 
 

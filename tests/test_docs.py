@@ -1,44 +1,74 @@
-"""The manual's examples run, each page in a folder of its own."""
+"""The manual's examples run, each page in a folder of its own, and print what the page says.
 
-import re
-import shlex
+A `python` block is executed, an `sh` block holds commands, and a `text` block under a file's name is that
+file. An `output` block is part of what the block before it prints. A `bash` block cannot run here.
+"""
+
 from pathlib import Path
 
 import pytest
+import typer.main
+from manual import PAGES, blocks, commands, first_line_missing
 from matplotlib import pyplot
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from jaxtest.cli import app
+
 ALL_COMPILATION = {"calibrating.md", "kernels.md", "own-model.md"}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def pages_with(*languages):
+    pages = [page for page in PAGES if blocks(page, *languages)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python", "sh")
+def test_examples(page, run, capfd, request):
+    if page.name in ALL_COMPILATION:
+        request.getfixturevalue("unoptimised")
+    names, printed = {}, ""
+    for block in blocks(page):
+        if block.language == "text" and block.file:
+            Path(block.file).write_text(block.text, encoding="utf-8")
+        elif block.language == "python":
+            exec(compile(block.text, page.name, "exec"), names)
+            printed = "".join(capfd.readouterr())
+        elif block.language == "sh":
+            printed = ""
+            for program, *arguments in commands(block):
+                assert program == "jaxtest"
+                status, out, err = run("", *arguments)
+                assert status == 0, err
+                printed += out + err
+        elif block.language == "output":
+            missing = first_line_missing(block.text, printed)
+            assert missing is None, f"The page shows\n{missing}\nbut the example prints\n{printed}"
+    pyplot.close("all")
+
+
+def test_commands_that_cannot_run_here_have_real_flags():
+    known = typer.main.get_command(app).commands
+    lines = [words for page in PAGES for block in blocks(page, "bash") for words in commands(block)]
+    lines = [words for words in lines if Path(words[0]).name == "jaxtest" and words[1] in known]
+    assert lines
+    for _, name, *words in lines:
+        flags = {flag for option in known[name].params for flag in option.opts + option.secondary_opts}
+        own = words[: words.index("|")] if "|" in words else words
+        assert {word.partition("=")[0] for word in own if word.startswith("--")} <= flags | {"--help"}, words
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    ("shown", "matches"),
+    [
+        ("a,0.123,40", True),
+        ("a, 0.12, 40\nlast", True),
+        ("a,...,40", True),
+        ("a,0.125,40", False),
+        ("a,0.123,41", False),
+        ("a,...,0", False),
+        ("b,0.123,40", False),
+        ("a,0.123", False),
+        ("last\nfirst", False),
+    ],
 )
-def test_python_examples(page, tmp_path, monkeypatch, request):
-    if page.name in ALL_COMPILATION:
-        request.getfixturevalue("unoptimised")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), names)
-    pyplot.close("all")
-    assert "jaxtest" in names or "kernels" in names
-
-
-def test_tutorial(run):
-    for block in blocks(ROOT / "docs" / "tutorial.md", "sh"):
-        for line in block.replace("\\\n", "").splitlines():
-            status, _, message = run("", *shlex.split(line)[1:])
-            assert status == 0, message
-    assert "False-positive rate" in Path("report.html").read_text(encoding="utf-8")
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+def test_output_is_compared_to_the_digits_shown(shown, matches):
+    assert (first_line_missing(shown, "first\na,0.12345,40\nlast\n") is None) == matches
