@@ -17,8 +17,10 @@ class Settings(Group):
 
     tests: Annotated[Any, numbers("Tests done.")]
     prevalence: Annotated[Any, numbers("The share infected.")]
-    fpr: Annotated[Any, numbers("False-positive rate.")]
-    fnr: Annotated[Any, numbers("False-negative rate.")]
+    fpr: Annotated[Any, numbers("The false-positive rates. Give this or --specificity.")] = None
+    fnr: Annotated[Any, numbers("The false-negative rates. Give this or --sensitivity.")] = None
+    specificity: Annotated[Any, numbers("The specificities, each 1 minus a false-positive rate.")] = None
+    sensitivity: Annotated[Any, numbers("The sensitivities, each 1 minus a false-negative rate.")] = None
     bias: Annotated[Any, numbers("Log odds ratio of being tested, infected against not.")] = "0"
     population: Annotated[Any, numbers("Adds sampling without replacement, and the finite Gaussian.")] = None
 

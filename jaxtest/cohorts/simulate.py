@@ -19,6 +19,8 @@ def simulate_cohort(
     isolation: int | None = None,
     fpr: float | None = None,
     fnr: float | None = None,
+    specificity: float | None = None,
+    sensitivity: float | None = None,
     cluster_hazard: float = 0.1,
     period: int = 7,
     seed: int = 0,
@@ -34,8 +36,10 @@ def simulate_cohort(
     if days > MOST_DAYS or people * days > MOST_PERSON_DAYS or not 0 <= cluster_hazard <= 1:
         raise InputError(f"The limits are {MOST_DAYS:,} days, 1e9 person-days, and a hazard from 0 to 1.")
     usual_stay, usual_fpr, usual_fnr = (days, 0.0, 0.0) if scenario == "rotation" else (5, 0.008, 0.168)
-    fpr, fnr = usual_fpr if fpr is None else fpr, usual_fnr if fnr is None else fnr
-    fpr, fnr = map(float, Stated.of(fpr=fpr, fnr=fnr).read_rates())
+    fpr = usual_fpr if fpr is None and specificity is None else fpr
+    fnr = usual_fnr if fnr is None and sensitivity is None else fnr
+    stated = Stated.of(fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
+    fpr, fnr = map(float, stated.read_rates())
     stay = usual_stay if isolation is None else isolation
     world = simulator.World(scenario, people, days, stay, fpr, fnr, cluster_hazard, period)
     records, prompted, truth = simulator.simulate(world, np.random.default_rng(seed))

@@ -1,4 +1,4 @@
-"""`jaxtest.accuracy`: each Gaussian against each exact law."""
+"""`jaxtest.accuracy`: how close each Gaussian approximation is to each exact distribution."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxtest.arrays import Floats
 from jaxtest.assumptions.levels import standard_score
-from jaxtest.assumptions.ranges import read_given_axes
+from jaxtest.assumptions.ranges import read_axes, read_given_axes
 from jaxtest.assumptions.rates_and_bias import Stated
 from jaxtest.errors import InputError
 from jaxtest.grids.distances import distances, widest_window, window
+from jaxtest.grids.rates import RateAxis, read_rate_axes
 from jaxtest.kernels import gaussian_rules
 from jaxtest.kernels.arguments import Testing
 from jaxtest.kernels.positivity import Assumptions
@@ -48,8 +50,10 @@ def accuracy(
     *,
     tests: ArrayLike,
     prevalence: ArrayLike,
-    fpr: ArrayLike,
-    fnr: ArrayLike,
+    fpr: ArrayLike | None = None,
+    fnr: ArrayLike | None = None,
+    specificity: ArrayLike | None = None,
+    sensitivity: ArrayLike | None = None,
     bias: ArrayLike = 0.0,
     population: ArrayLike | None = None,
     level: float = 0.95,
@@ -66,20 +70,30 @@ def accuracy(
     0.013
     """
     z = standard_score(level)
-    settings = _settings(
-        tests=tests, prevalence=prevalence, bias=bias, fpr=fpr, fnr=fnr, population=population
-    )
+    rates = read_rate_axes(fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
+    axes = read_axes(tests=tests, prevalence=prevalence, bias=bias)
+    axes |= {name: axis.rates for name, axis in rates.items()} | read_given_axes(population=population)
+    settings = _settings(axes)
     batches = settings.groupby(widest_window(settings["tests"].to_numpy()).cumsum() // _COUNTS_AT_ONCE)
     parts = []
     with progress_bar("Comparing", enabled=progress) as advance:
         for done, (_, batch) in enumerate(batches):
             advance(done, len(batches))
             parts += _compare(batch, z)
-    return AccuracyResult(pd.concat(parts).sort_index(kind="stable").reset_index(drop=True), level)
+    table = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+    return AccuracyResult(_with_given_rates(table, rates), level)
 
 
-def _settings(**given: ArrayLike | None) -> pd.DataFrame:
-    axes = read_given_axes(**given)
+def _with_given_rates(table: pd.DataFrame, rates: dict[str, RateAxis]) -> pd.DataFrame:
+    """The table, with a last column for any specificities or sensitivities that were given."""
+    for name, axis in rates.items():
+        if axis.keyword != name:
+            table[axis.keyword] = table[name].map(dict(zip(axis.rates.flat, axis.given.flat, strict=True)))
+    return table
+
+
+def _settings(axes: dict[str, Floats]) -> pd.DataFrame:
+    """A row for each distinct combination of the axes' values."""
     if (count := math.prod(values.size for values in axes.values())) > _MOST_SETTINGS:
         raise InputError(f"The settings have {count:,} combinations, and the limit is {_MOST_SETTINGS:,}.")
     Stated.of(fpr=axes["fpr"].max(), fnr=axes["fnr"].max()).read_rates()

@@ -148,3 +148,10 @@ def test_a_wrong_schedule_and_empty_results_are_named():
     assert estimates(tests.assign(result=0), replicates=19).flag[0] == "clipped;no_spread"
     with pytest.raises(jaxtest.InputError, match="No scheduled test"):
         estimates(tests.assign(result="inconclusive"))
+
+
+def test_the_simulator_takes_sensitivity_and_specificity():
+    by_rate = jaxtest.simulate_cohort(people=50, fpr=0.125, fnr=0.5)[0]
+    assert by_rate.equals(jaxtest.simulate_cohort(people=50, specificity=0.875, sensitivity=0.5)[0])
+    with pytest.raises(jaxtest.InputError, match="not both"):
+        jaxtest.simulate_cohort(fnr=0.5, sensitivity=0.5)

@@ -59,3 +59,13 @@ def test_mistakes(run, options, cause):
     status, output, message = run(f"accuracy --prevalence 0.1 --fpr 0 --fnr 0 {options}")
     assert (status, output) == (2, "")
     assert cause in message
+
+
+def test_sensitivities_and_specificities_add_last_columns(run):
+    line = "accuracy --tests 40 --prevalence 0.03"
+    by_rate, by_accuracy = (
+        pd.read_csv(io.StringIO(run(f"{line} {rates}")[1]))
+        for rates in ("--fpr 0.01 --fnr 0.3,0.1", "--specificity 0.99 --sensitivity 0.7,0.9")
+    )
+    expected = by_rate.assign(specificity=0.99, sensitivity=[0.7, 0.9])
+    pd.testing.assert_frame_equal(by_accuracy, expected, check_exact=True)

@@ -56,3 +56,37 @@ def test_refusals():
         jaxtest.grid([1, 9], 5, **AXES)
     with pytest.raises(jaxtest.InputError, match="fnr is 20"):
         jaxtest.grid(1, 5, **AXES | {"fnr": [0, 20]})
+
+
+def test_sensitivities_and_specificities_serve_for_the_error_rates(whole):
+    axes = AXES | {"fpr": None, "fnr": None, "specificity": [1, 0.95], "sensitivity": 0.8}
+    found = jaxtest.grid(POSITIVES, TESTS, **axes)
+    assert found.drop_vars(["specificity", "sensitivity"]).identical(whole)
+    assert (found.sel(fpr=0.05).specificity.item(), found.sensitivity.item()) == (0.95, 0.8)
+
+    best = jaxtest.grid(POSITIVES, TESTS, **axes, profile=["specificity", "fpr", "sensitivity"])
+    np.testing.assert_allclose(best, whole.max("fpr"), atol=1e-12)
+    np.testing.assert_allclose(best.specificity, 1 - best.fpr)
+    assert set(best.specificity.values.flat) == {1, 0.95}
+
+
+def test_a_nearly_perfect_test_is_not_rounded_to_a_perfect_one():
+    given = [1 - 2**-53, 1]
+    found = jaxtest.grid(1, 5, prevalence=0, specificity=given, sensitivity=103 / 122)
+    np.testing.assert_allclose(found, [np.log(5 * 2**-53), -np.inf])
+    assert (found.specificity.values.tolist(), found.sensitivity.item()) == (given, 103 / 122)
+
+
+@pytest.mark.parametrize(
+    ("rates", "cause"),
+    [
+        ({"fpr": 0, "fnr": 0.2, "sensitivity": 0.8}, "fnr or sensitivity, not both"),
+        ({"fnr": 0.2}, "Give fpr or specificity. There is no default"),
+        ({"fpr": 0, "sensitivity": [0.8, 90]}, "sensitivity is 90"),
+    ],
+)
+def test_each_rate_is_given_once(rates, cause):
+    with pytest.raises(jaxtest.InputError, match=cause):
+        jaxtest.grid(1, 5, prevalence=0.1, **rates)
+    with pytest.raises(jaxtest.InputError, match=cause):
+        jaxtest.accuracy(tests=5, prevalence=0.1, **rates)
