@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxtest.arrays import Floats, Integers, Mask
 
+WEEK = 7  # days
+
 
 def changes(labels: Integers) -> Mask:
     """The rows whose label is not that of the row before. The first is one."""

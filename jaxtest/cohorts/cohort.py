@@ -27,7 +27,7 @@ from jaxtest.runtime.devices import on_device
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.estimates import ESTIMATES
 from jaxtest.tables.files.read import read_table
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 if TYPE_CHECKING:
@@ -197,7 +197,7 @@ def _tabulate(
         Flag.CLIPPED: (table["prevalence"] - table["unclipped"]).abs() > 1e-12,
         Flag.NO_SPREAD: table["upper"] - table["lower"] < 1e-12,
     }
-    table["flag"] = as_text(flags_where(reasons))
+    table["flag"] = flag_names(flags_where(reasons))
     return table
 
 

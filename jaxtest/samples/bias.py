@@ -19,7 +19,7 @@ from jaxtest.samples.methods.joint import fit_log_odds
 from jaxtest.samples.methods.posteriors import of_bias, of_bias_given
 from jaxtest.samples.methods.sample import Sample, Shapes, moments
 from jaxtest.samples.posterior import Posterior
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 _PRIOR = Normal(0.0, 3.0)
@@ -116,7 +116,7 @@ def bias(
         "laplace_lower": estimate - z * se,
         "laplace_upper": estimate + z * se,
     }
-    summary = rows.beside(laplace | law.summary(level) | {"flag": as_text(flags_where(reasons))})
+    summary = rows.beside(laplace | law.summary(level) | {"flag": flag_names(flags_where(reasons))})
     return Posterior(summary, law, level, [*rates_in_words(rows.stated), *words])
 
 

@@ -14,7 +14,7 @@ from jaxtest.samples.row_assumptions import read_row_assumptions
 from jaxtest.tables.cells.numbers import lenient_counts
 from jaxtest.tables.counts.faults import UNUSABLE, own_faults
 from jaxtest.tables.estimates import ESTIMATES, judged
-from jaxtest.tables.flags import Flag, as_text, has, mark
+from jaxtest.tables.flags import Flag, flag_names, has, mark
 from jaxtest.tables.input import Source
 
 
@@ -94,7 +94,7 @@ def correct(
         for name, cases in (("confirmed_fatality", positive), ("infected_fatality", table.infected)):
             results[name] = _fatality(np.where(given, dead, np.nan), cases)
             mark(flags, given & np.isnan(results[name]), Flag.TOO_FEW_CASES)
-    return rows.beside(results | {"flag": as_text(judged(flags, estimate))})
+    return rows.beside(results | {"flag": flag_names(judged(flags, estimate))})
 
 
 def _choose(interval: str | None, *, uncertain: bool) -> str:

@@ -16,7 +16,7 @@ from jaxtest.assumptions.sampling import read_population
 from jaxtest.kernels.positivity import Assumptions, readings
 from jaxtest.samples.arguments import Rates, Rows
 from jaxtest.tables.cells.numbers import as_numbers
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 _MOST_TESTS = 10**10
@@ -81,7 +81,7 @@ def sample_size(
         rows.refuse(share == 1, "prevalence is 1", "Write 1% as 0.01.")
         sizes = {"tests": _for_margin(share, (reach / z) ** 2, people, effect, false, missed)}
     whole = {name: pd.array(size, "Int64") for name, size in sizes.items()}
-    flag = as_text(flags_where({Flag.UNREACHABLE: np.isnan(sizes["tests"])}))
+    flag = flag_names(flags_where({Flag.UNREACHABLE: np.isnan(sizes["tests"])}))
     return rows.beside({"tests": whole.pop("tests"), "flag": flag} | whole)
 
 

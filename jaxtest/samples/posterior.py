@@ -21,7 +21,7 @@ from jaxtest.samples.arguments import Rates, Rows
 from jaxtest.samples.methods.posteriors import Continuous, Likelihood, of_prevalence
 from jaxtest.samples.methods.sample import Shapes, moments
 from jaxtest.samples.methods.whole_people import WholePeople, of_infected
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def posterior(
         Flag.BELOW_FPR: sample.positives < sample.tests * fpr_mean,
         Flag.ABOVE_SENSITIVITY: sample.tests - sample.positives < sample.tests * fnr_mean,
     }
-    summary = rows.beside(law.summary(level) | {"flag": as_text(flags_where(reasons))})
+    summary = rows.beside(law.summary(level) | {"flag": flag_names(flags_where(reasons))})
     return Posterior(
         summary, law, level, [*rates_in_words(rows.stated), ("Bias", in_words(rows.stated.bias))]
     )

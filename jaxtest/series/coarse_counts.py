@@ -9,7 +9,7 @@ from jaxtest.tables.cells.dates import Dates
 from jaxtest.tables.cells.words import is_pool_size
 from jaxtest.tables.counts.ranges import Ranges, ranges_of
 from jaxtest.tables.counts.rolling import warn_of_rolling_sums, warn_of_unequal_spans
-from jaxtest.tables.evidence.spare import columns_of
+from jaxtest.tables.evidence.spare import columns_used
 
 _LONGEST_WINDOW = 366
 
@@ -22,7 +22,7 @@ def examine(inputs: Inputs, *, running: bool) -> Ranges | None:
         _check_ranges_overlap(counts.dates, design.window)
     if inputs.pools is not None:
         return None
-    labels = [column.name for column in columns_of(counts.results)]
+    labels = [column.name for column in columns_used(counts.results)]
     if sizes := [label for label in inputs.table.cells if is_pool_size(label) and label not in labels]:
         warn(
             f"Column {sizes[0]!r} suggests pools, but each test is taken to be of one individual. Give it as "

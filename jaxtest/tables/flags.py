@@ -90,7 +90,7 @@ def flags_where(marked: Mapping[Flag, ArrayLike]) -> Integers:
     return np.sum([np.where(rows, flag.value, 0) for flag, rows in marked.items()], axis=0)
 
 
-def as_text(flags: Integers) -> pd.Series:
+def flag_names(flags: Integers) -> pd.Series:
     codes, flagged = np.zeros(len(flags), np.int32), np.flatnonzero(flags != 0)
     found, distinct = pd.factorize(flags[flagged])
     codes[flagged] = found + 1

@@ -85,7 +85,7 @@ class Column:
         """As `distinct`, but in order, and with text that differs only in padding or encoding as one."""
         codes, values = self.distinct()
         if pd.api.types.is_string_dtype(values.dtype):
-            values = values.map(lambda value: tidied(value) if isinstance(value, str) else value)
+            values = values.map(lambda value: _trimmed(value) if isinstance(value, str) else value)
         ranks, names = pd.factorize(values, sort=True, use_na_sentinel=False)
         return ranks[codes], pd.Series(names, name=self.name)
 
@@ -103,7 +103,7 @@ class Column:
         raise InputError(f"Column {self.name!r}, {self.table.row(bad)}{others}: {shown} {reason}")
 
 
-def tidied(text: str) -> str:
+def _trimmed(text: str) -> str:
     text = unicodedata.normalize("NFC", text.strip(PADDING)).replace("\u00a0", " ")
     return kept[1] if text[:1] == "=" and (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
 
@@ -111,7 +111,7 @@ def tidied(text: str) -> str:
 def as_text(value: object) -> str:
     """A cell of any type as it would be typed, or nothing for a blank."""
     if isinstance(value, str):
-        return tidied(value)
+        return _trimmed(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return "" if pd.isna(value) is True else str(value)

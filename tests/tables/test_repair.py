@@ -9,7 +9,7 @@ from jaxtest.sorted_rows import starts_of
 from jaxtest.tables.counts.faults import Rows
 from jaxtest.tables.counts.reach import within_reach
 from jaxtest.tables.counts.repair import repair
-from jaxtest.tables.flags import Flag, as_text, has
+from jaxtest.tables.flags import Flag, flag_names, has
 
 USUAL = [(100, 1000)] * 10
 
@@ -41,7 +41,7 @@ def rows(counts):
 )
 def test_faults(middle, flags, used):
     repaired = repair(rows(USUAL + middle + USUAL))
-    assert as_text(repaired.flags).tolist() == [""] * 10 + flags + [""] * 10
+    assert flag_names(repaired.flags).tolist() == [""] * 10 + flags + [""] * 10
     assert [
         row for row in zip(repaired.positives, repaired.tests, strict=True) if row[1]
     ] == USUAL + used + USUAL

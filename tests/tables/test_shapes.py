@@ -242,7 +242,7 @@ def test_sums_over_other_columns(read):
     ages = pd.concat([by_outcome().assign(age=age) for age in ("young", "old")])
     same(read(ages, "place"), PLACES.assign(tests=2 * PLACES.tests, positives=2 * PLACES.positives))
     assert list(read(ages))[:2] == ["place", "age"]
-    with pytest.raises(InputError, match='--where "age=All ages"'):
+    with pytest.raises(InputError, match="--where 'age=All ages'"):
         read(ages.replace("old", "All ages"), "place")
     with pytest.raises(InputError, match="--where age=DATE"):
         read(ages.replace({"young": "2022-06-01", "old": "2022-06-02"}), "place", date="date")

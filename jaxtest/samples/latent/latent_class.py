@@ -16,7 +16,7 @@ from jaxtest.samples.latent import checks, likelihood, posterior
 from jaxtest.samples.latent.inputs import KINDS, Study, read_priors, read_study
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.files.read import read_table
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 _WIDE = 0.5
@@ -90,7 +90,7 @@ def latent_class(
     flags = flags_where({flag: rows & stated.free for flag, rows in reasons.items()})
     laws = [_law(row, level) for row in pd.DataFrame(found).to_dict("records")]
     names = [(kind, name) for kind in KINDS for name in study.names(kind)]
-    table = _labelled(study, found | {"beta": list(map(in_writing, laws)), "flag": as_text(flags)})
+    table = _labelled(study, found | {"beta": list(map(in_writing, laws)), "flag": flag_names(flags)})
     return LatentClass(table, dict(zip(names, laws, strict=True)))
 
 

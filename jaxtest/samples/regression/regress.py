@@ -24,7 +24,7 @@ from jaxtest.samples.surveys.population import read_population_table
 from jaxtest.samples.surveys.records import Records, read_records
 from jaxtest.tables.cells.columns import Names, as_list, get_columns, words_of
 from jaxtest.tables.cells.words import is_pool_size
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 from jaxtest.tables.shapes.keys import first_rows, numbered
 from jaxtest.tables.table import Table
@@ -76,7 +76,7 @@ class Regression:
         ]
         limits, swamped = (np.concatenate(parts, axis=-1) for parts in zip(*summaries, strict=True))
         reasons = {Flag.NEAR_FPR: swamped > _POSSIBLE, Flag.NOT_SAMPLED: np.bincount(part, unsampled) > 0}
-        results = _columns("prevalence", limits) | {"flag": as_text(flags_where(reasons) | fit.flags)}
+        results = _columns("prevalence", limits) | {"flag": flag_names(flags_where(reasons) | fit.flags)}
         named = {
             f"{names.name}_given" if names.name in results else names.name: names.array[
                 codes[first_rows(part)]
@@ -185,7 +185,7 @@ def _coefficients(fit: _Fit, model: Model, cells: Cells) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         ratios = _columns("odds_ratio", np.exp(_quantiles(draws, fit.level)))
     named = {"term": fit.design.labels(), "reference": fit.design.references()}
-    return pd.DataFrame(named | ratios | {"flag": as_text(flags)})
+    return pd.DataFrame(named | ratios | {"flag": flag_names(flags)})
 
 
 def _parameters(fit: _Fit, stated: Stated) -> pd.DataFrame:

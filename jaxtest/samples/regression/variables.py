@@ -13,7 +13,7 @@ from jaxtest.samples.surveys.population import shared_codes
 from jaxtest.tables.cells.codes import stated_codes
 from jaxtest.tables.cells.numbers import as_numbers
 from jaxtest.tables.shapes.keys import first_rows
-from jaxtest.tables.shapes.outcomes import held
+from jaxtest.tables.shapes.long.outcomes import held
 from jaxtest.tables.table import Column
 
 _NUMBER = re.compile(r"[-+\u2212]?(?!0\d)[\d.,]*\d(?:[eE][-+]?\d+)?%?")  # 01 is a code

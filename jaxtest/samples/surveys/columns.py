@@ -16,11 +16,11 @@ from jaxtest.errors import InputError, note, warn
 from jaxtest.runtime.threads import usable_cores
 from jaxtest.samples.surveys.design import Design
 from jaxtest.samples.surveys.records import Records
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import Names, announce, could_be, get_column, get_columns, words_of
 from jaxtest.tables.cells.numbers import as_counts, as_numbers
 from jaxtest.tables.cells.words import is_pool_size
 from jaxtest.tables.shapes.keys import first_rows, numbered
-from jaxtest.tables.shapes.shaped import as_flag
 from jaxtest.tables.table import PADDING, Column, Table, as_text
 
 _BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL", ".")
@@ -167,7 +167,7 @@ def point_out_design(table: Table, given: dict[str, Any], used: Sequence[Hashabl
     """A name cannot show a design: a weight may be in kilograms. So such columns are only pointed out."""
     taken = {"".join(words_of(name)) for name in used}
     flags = [
-        f"--{role} {as_flag(label)}"
+        f"--{role} {quoted(label)}"
         for role, words in _SUGGESTIVE.items()
         for label in table.cells.columns
         if given[role] is None and words & set(words_of(label)) and "".join(words_of(label)) not in taken

@@ -14,6 +14,7 @@ from jaxtest.samples.surveys.rivals import (
     check_tests_are_meant,
     is_binary,
 )
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import (
     announce,
     get_column,
@@ -29,10 +30,10 @@ from jaxtest.tables.cells.words import is_counting, is_pool_count, is_pool_size,
 from jaxtest.tables.counts.results import ROLES, read_results, result_columns
 from jaxtest.tables.files.read import read_table
 from jaxtest.tables.input import Source
-from jaxtest.tables.shapes.layout import find_counts
-from jaxtest.tables.shapes.outcomes import Outcomes, find_outcomes, held, read_outcomes
+from jaxtest.tables.shapes.long.layout import find_counts
+from jaxtest.tables.shapes.long.outcomes import Outcomes, find_outcomes, held, read_outcomes
 from jaxtest.tables.shapes.reshape import reshape
-from jaxtest.tables.shapes.shaped import Asked, as_flag
+from jaxtest.tables.shapes.shaped import Asked
 from jaxtest.tables.shapes.subtotals import warn_of_totals, without_subtotals
 from jaxtest.tables.shapes.where import selected
 from jaxtest.tables.table import Column, Table
@@ -129,7 +130,7 @@ def _from_results(outcomes: Outcomes, count: Column | None = None) -> Records:
         raise InputError(
             f"Not all results in column {column.name!r} are known words, as in "
             f"{column.table.row(unknown[outcomes.codes])}.{held(column)} Give --outcome "
-            f"{as_flag(column.name)}, and name the values with --positives and --negatives, as A or A+B."
+            f"{quoted(column.name)}, and name the values with --positives and --negatives, as A or A+B."
         )
     announce({"each row's result": [column]} | ({"its number of tests": [count]} if count else {}))
     if count:

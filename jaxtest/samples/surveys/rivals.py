@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxtest.errors import InputError
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import FILLERS, get_column, role_of, split_names, words_of
 from jaxtest.tables.cells.words import results_of
 from jaxtest.tables.shapes.keys import kind_of
-from jaxtest.tables.shapes.layout import may_count
-from jaxtest.tables.shapes.outcomes import Outcomes
-from jaxtest.tables.shapes.shaped import Asked, as_flag
+from jaxtest.tables.shapes.long.layout import may_count
+from jaxtest.tables.shapes.long.outcomes import Outcomes
+from jaxtest.tables.shapes.shaped import Asked
 from jaxtest.tables.table import Column
 
 _DENOMINATORS = {"screened", "sampled", "surveyed", "enrolled", "denominator", "sample", "size"}
@@ -74,7 +75,7 @@ def _spare(taken: Column, asked: Asked) -> list[Column]:
 def _tests_in_doubt(positives: Column, tests: Hashable) -> InputError:
     return InputError(
         f"Column {positives.name!r} has nothing above 1, so it may hold results or counts. If {tests!r} "
-        f"counts each row's tests, give --tests {as_flag(tests)} (tests= in Python). If each row has one "
-        f"result, give --outcome {as_flag(positives.name)} (jaxtest.Input(data, outcome=...)) and no "
+        f"counts each row's tests, give --tests {quoted(tests)} (tests= in Python). If each row has one "
+        f"result, give --outcome {quoted(positives.name)} (jaxtest.Input(data, outcome=...)) and no "
         "--positives."
     )

@@ -22,7 +22,7 @@ from jaxtest.samples.surveys.standardising import read_cells, standardise
 from jaxtest.tables.cells.columns import Names, as_list
 from jaxtest.tables.cells.numbers import as_reported
 from jaxtest.tables.counts.pools import MEMBERS_AS_TESTS, are_members
-from jaxtest.tables.flags import Flag, as_text, flags_where
+from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
 _FEW = 30  # positives or negatives, with which unequal weights may feign a small variance
@@ -194,5 +194,5 @@ def _judged(found: _Found, design: Design, tests: Floats) -> dict[str, Any]:
         "lower": np.where(blank, np.nan, np.minimum(lower, prevalence)),
         "upper": np.where(blank, np.nan, np.maximum(upper, prevalence)),
         "design_effect": np.where(blank | (tests <= 1), np.nan, (tests - 1) / positivity.size),
-        "flag": as_text(flags_where(flags | {Flag.LONE_CLUSTER: lone | blank})),
+        "flag": flag_names(flags_where(flags | {Flag.LONE_CLUSTER: lone | blank})),
     }

@@ -11,7 +11,7 @@ from jaxtest.errors import InputError
 from jaxtest.series.answers.timeline import INHERITED, Timeline
 from jaxtest.series.posterior.ratios import Ratios
 from jaxtest.tables.counts.reach import reach_of
-from jaxtest.tables.flags import Flag, as_text, has, mark
+from jaxtest.tables.flags import Flag, flag_names, has, mark
 
 CLASSES = ("declining", "likely declining", "not changing", "likely growing", "growing")
 _CHANCES = (0.1, 0.25, 0.75, 0.9)  # of rising, between the classes, as the CDC has them
@@ -49,7 +49,7 @@ def trend(timeline: Timeline, days: int, threshold: float | None) -> pd.DataFram
     columns["trend"] = pd.array([*CLASSES, ""], dtype="str").take(classes)
     if threshold is not None:
         columns["p_above"] = np.where(withheld, np.nan, ratios.chance_above(threshold))
-    return timeline.table(timeline.series, timeline.dates.days, **columns, flag=as_text(flags))
+    return timeline.table(timeline.series, timeline.dates.days, **columns, flag=flag_names(flags))
 
 
 def compare(timeline: Timeline, first: int, second: int) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def compare(timeline: Timeline, first: int, second: int) -> pd.DataFrame:
     *logs, higher = _ratio(timeline, Ratios(timeline.posterior), one, other)
     ratio, lower, upper = np.exp(logs)
     columns = {"ratio": ratio, "lower": lower, "upper": upper, "p_higher": higher}
-    flags = as_text(_inherited(timeline, one, other))
+    flags = flag_names(_inherited(timeline, one, other))
     return pd.DataFrame({"date": timeline.dates.labels()[one], **columns, "flag": flags})
 
 

@@ -67,7 +67,7 @@ def _day_of_year(year: int, day: int) -> int:
     return day_of(year) + day - 1
 
 
-def iso_week(year: int, week: int, day: int = 1) -> int:
+def _iso_week(year: int, week: int, day: int = 1) -> int:
     return (datetime.date.fromisocalendar(year, week, day) - _EPOCH).days
 
 
@@ -148,7 +148,7 @@ FORMS = (
     _form("2020 Aug 30", "Y_N_D", "year-first"),
     _form("30-Aug-20", "D_N_Z", "day-first"),
     _form("Aug 30, 20", r"N_D\b_Z", "month-first"),
-    _form("2020-W35-7", "Y_K_W-D", "iso-weeks", iso_week),
+    _form("2020-W35-7", "Y_K_W-D", "iso-weeks", _iso_week),
     *(
         _form(example, shape, reading, day)
         for example, shape in (
@@ -158,7 +158,7 @@ FORMS = (
             ("35/2020", "W-Y"),
             ("202035", r"(?=\d{6}$)YW"),
         )
-        for reading, day in (("iso-weeks", iso_week), ("mmwr-weeks", mmwr_week))
+        for reading, day in (("iso-weeks", _iso_week), ("mmwr-weeks", mmwr_week))
     ),
     _form("2020-08", "Y-M", "months"),
     _form("2020M08", "Y_mM", "months"),

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.errors import InputError, hushed, note, warn
 from jaxtest.tables import limits
+from jaxtest.tables.ambiguity import Ambiguity
 from jaxtest.tables.cells.columns import (
     OTHER_DATES,
     announce,
@@ -26,7 +27,6 @@ from jaxtest.tables.cells.columns import (
 from jaxtest.tables.cells.date_forms import FORMS, day_of, ends_of, is_date, plainly
 from jaxtest.tables.cells.seasons import first_year, numbers_in, weeks_of_seasons, years_of_seasons
 from jaxtest.tables.cells.written_dates import WEEKS, written_days
-from jaxtest.tables.doubts import Doubt
 from jaxtest.tables.table import Column, Table, as_text
 
 _SERIAL_OF_1970 = 25_569
@@ -74,7 +74,7 @@ def _only(candidates: list[Column]) -> list[Column]:
     """If there are several, the date of testing is the first that is offered."""
     if len(candidates) > 1:
         labels = sorted((c.name for c in candidates), key=lambda name: _OF_TESTING.isdisjoint(words_of(name)))
-        raise Doubt(could_be("date", labels), {"date": labels[0]})
+        raise Ambiguity(could_be("date", labels), {"date": labels[0]})
     return candidates
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from jaxtest.arrays import Floats, Integers
-from jaxtest.sorted_rows import starts_of
+from jaxtest.sorted_rows import WEEK, starts_of
 
-_WEEK = 7
 _LONGEST_DAYS, _LONGEST_STEP = 14, 366
 _EARLIER = 4
 _EACH_BELOW, _ALL_BELOW = 0.8, 0.7  # of the usual negatives
@@ -29,7 +28,7 @@ def incomplete(series: Integers, days: Integers, positives: Floats, tests: Float
     step, rows = _newest(days, first, last)
     counts = np.where(rows < 0, np.nan, [positives[rows], tests[rows] - positives[rows]])
     # A run needs the last negatives to be below those of two earlier reports, which is soon seen for most.
-    periods = np.where(_WEEK % step == 0, _WEEK // step, 1)
+    periods = np.where(WEEK % step == 0, WEEK // step, 1)
     fewer = counts[1, :, :1] < _EACH_BELOW * counts[1]
     suspect = np.sum(fewer & (np.arange(rows.shape[1]) % periods[:, None] == 0), axis=1) >= 2
     step, rows, counts = step[suspect], rows[suspect], counts[:, suspect]
@@ -55,10 +54,10 @@ def incomplete(series: Integers, days: Integers, positives: Floats, tests: Float
 
 def _newest(days: Integers, first: Integers, last: Integers) -> tuple[Integers, Integers]:
     """Each series' usual step, and its row at each number of steps before its last, or else -1."""
-    ages = np.arange(_LONGEST_DAYS + _EARLIER * _WEEK)
+    ages = np.arange(_LONGEST_DAYS + _EARLIER * WEEK)
     recent = np.maximum(last[:, None] - ages, first[:, None])
     apart = days[last, None] - days[recent]
-    spans = np.diff(apart[:, : _WEEK + 1])
+    spans = np.diff(apart[:, : WEEK + 1])
     step = np.min(spans, axis=1, where=spans > 0, initial=_LONGEST_STEP)
     age = np.rint(apart / step[:, None]).astype(np.int64)
     rows = np.full((len(last), len(ages) + 1), -1)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from jaxtest.arrays import Integers
 from jaxtest.errors import InputError, hushed, warn
+from jaxtest.tables.ambiguity import Ambiguity, as_flags
 from jaxtest.tables.cells.date_forms import is_date
 from jaxtest.tables.cells.dates import as_dates
 from jaxtest.tables.counts.faults import Rows
-from jaxtest.tables.doubts import Doubt, as_flags
 from jaxtest.tables.table import Column, Table, as_text
 
 _ROWS_JUDGED = 200_000
@@ -54,7 +54,7 @@ def find_copies(
         if not likely:
             raise InputError(f"{cause} Fill it in on every row.")
     if likely:
-        raise _doubt(cause, likely)
+        raise _ambiguity(cause, likely)
     also = f", besides {' and '.join(repr(column.name) for column in by)}," if by else ""
     raise InputError(
         f"{cause} Name every column that tells series apart{also} with --by (by= in Python), or keep "
@@ -62,7 +62,7 @@ def find_copies(
     )
 
 
-def _doubt(cause: str, likely: list[Column]) -> Doubt:
+def _ambiguity(cause: str, likely: list[Column]) -> Ambiguity:
     """Rows that differ in a second date are most often extracts, of which the newest is wanted."""
     newest = {column.name: value for column in likely if (value := _newest(column))}
     by = [column.name for column in likely if column.name not in newest]
@@ -73,7 +73,7 @@ def _doubt(cause: str, likely: list[Column]) -> Doubt:
             f"Keep one extract, as with {as_flags({'where': where})}, or add what tells series apart to --by."
         )
     names = " and ".join(repr(column.name) for column in likely)
-    return Doubt(
+    return Ambiguity(
         f"{cause} They differ in {names}. {fix}", {k: v for k, v in (("by", by), ("where", where)) if v}
     )
 

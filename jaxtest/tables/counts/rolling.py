@@ -7,11 +7,12 @@ import numpy as np
 
 from jaxtest.arrays import Floats
 from jaxtest.errors import warn
+from jaxtest.sorted_rows import WEEK
 from jaxtest.tables.cells.columns import words_of
 from jaxtest.tables.counts.faults import Rows
 
 _ROWS_JUDGED = 20_000
-_LONGEST, _WEEK, _FEW_ROWS = 28, 7, 4  # a window has at most so many days, or a few rows
+_LONGEST, _FEW_ROWS = 28, 4  # a window has at most so many days, or a few rows
 _OF_A_DATE = 8  # the independent values that a date counts for, since series move together
 _ECHO = -0.3  # the correlation is -0.5 for rolling sums, and about 0 for other counts
 _SURE, _LIKELY = 4.5, 2.5  # standard errors
@@ -45,7 +46,7 @@ def warn_of_unequal_spans(labels: Sequence[Hashable]) -> None:
 
 def _named_span(labels: Sequence[Hashable]) -> int:
     found = (_SPAN.search(" ".join(words_of(label))) for label in labels)
-    return max((int(span[1]) * (_WEEK if span[2] else 1) for span in found if span), default=0)
+    return max((int(span[1]) * (WEEK if span[2] else 1) for span in found if span), default=0)
 
 
 def _overlap(rows: Rows, step: int) -> int:
@@ -65,12 +66,10 @@ def _overlap(rows: Rows, step: int) -> int:
     if size < _LONGEST:
         return 0
     longest = max(_LONGEST // step, _FEW_ROWS)
-    lags = np.arange(1, longest + _WEEK + 1)
+    lags = np.arange(1, longest + WEEK + 1)
     echoes = np.array([sum(_dot(each[lag:], each[:-lag]) for each in bends) for lag in lags]) / size
     around = (echoes[: longest - 1] + echoes[2 : longest + 1]) / 2
-    own = echoes[1:longest] - np.min(
-        [echoes[3 : longest + 2], echoes[1 + _WEEK :], around], axis=0, initial=0
-    )
+    own = echoes[1:longest] - np.min([echoes[3 : longest + 2], echoes[1 + WEEK :], around], axis=0, initial=0)
     lag, echo = 2 + int(np.argmin(own)), own.min()
     size = min(size, _OF_A_DATE * len(np.unique(rows.days)))
     # Independent rows scatter at least as the binomial does, and rolling sums 1 / lag as much.

@@ -12,16 +12,16 @@ import pandas as pd
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.errors import InputError, warn
 from jaxtest.sorted_rows import starts_of
+from jaxtest.tables.ambiguity import SETTINGS, Answers, asking_once
 from jaxtest.tables.cells.columns import get_columns, not_found, split_names
 from jaxtest.tables.cells.dates import Dates, as_dates, date_columns
 from jaxtest.tables.counts.faults import Rows
+from jaxtest.tables.counts.new_year import check_new_year
 from jaxtest.tables.counts.repeats import find_copies
 from jaxtest.tables.counts.results import ROLES, result_columns, results_in
 from jaxtest.tables.counts.running import own_counts, running_counts, warn_of_breaks, warn_of_running_totals
-from jaxtest.tables.counts.turns import check_turns
-from jaxtest.tables.doubts import SETTINGS, Answers, asking_once
 from jaxtest.tables.evidence.objections import refuse_swapped
-from jaxtest.tables.evidence.spare import columns_of
+from jaxtest.tables.evidence.spare import columns_used
 from jaxtest.tables.table import Column, Table
 
 _UNSEEN = "[\u00ad\u200b-\u200f\u2060\ufeff]"
@@ -83,7 +83,7 @@ def _tidied(
         )
     names, results = get_columns(table, by, "by"), result_columns(table, named, totals)
     in_time = as_time_series or bool(totals)
-    when, counted = date_columns(table, given.get("date"), in_time), columns_of(results)
+    when, counted = date_columns(table, given.get("date"), in_time), columns_used(results)
     if not when and in_time:
         raise not_found(table, "date")
     if totals and "positivity" in results:
@@ -102,7 +102,7 @@ def _tidied(
     series, keys = number_names(names, by, len(table))
     rows = Rows(series, days, *results_in(results, alike=len(totals) != 1))
     if dates and (in_time or not dates.on_calendar):
-        check_turns(when, dates, rows)
+        check_new_year(when, dates, rows)
     rows, order = _sorted(rows)
     if in_time and (copies := find_copies(table, rows, order, labels, names)).size:
         rows, order = rows.pick(np.delete(np.arange(len(order)), copies)), np.delete(order, copies)

@@ -6,10 +6,10 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from jaxtest.errors import InputError
+from jaxtest.tables.ambiguity import Ambiguity
 from jaxtest.tables.cells.columns import could_be, get_column, not_found, usual_labels
-from jaxtest.tables.doubts import Doubt
 from jaxtest.tables.evidence.headings import heading_of, is_named_whole
-from jaxtest.tables.evidence.spare import Evidence, Reading, columns_of, labels_of, mostly, topic_of
+from jaxtest.tables.evidence.spare import Evidence, Reading, columns_used, labels_used, mostly, topic_of
 from jaxtest.tables.table import Column, Table
 
 _ORDER = ("tests", "positives", "negatives", "cases", "positivity")
@@ -23,8 +23,8 @@ def choose(table: Table, evidence: Evidence, named: Reading, running: Collection
         for chosen in itertools.product(*options.values())
         if len(named) + len(options) == 2
     ]
-    known = [labels_of(reading) for reading in usual]
-    others = [pair for pair in evidence.pairs(named) if labels_of(pair) not in known]
+    known = [labels_used(reading) for reading in usual]
+    others = [pair for pair in evidence.pairs(named) if labels_used(pair) not in known]
     if len(usual) == 1 and not others:
         return usual[0]
     if len(running) == 1:  # the two counts are not yet of one kind, so no other column can match them
@@ -40,7 +40,9 @@ def choose(table: Table, evidence: Evidence, named: Reading, running: Collection
         return shown[0]
     if not (candidates := shown or usual or others):
         raise not_found(table, "positives" if "tests" in {*named, *options} else "tests")
-    raise _doubt(sorted(candidates, key=lambda reading: _merit(evidence, reading, running)), named, options)
+    raise _ambiguity(
+        sorted(candidates, key=lambda reading: _merit(evidence, reading, running)), named, options
+    )
 
 
 def _usual_options(table: Table, named: Reading, running: Collection[str]) -> dict[str, list[Column]]:
@@ -48,7 +50,7 @@ def _usual_options(table: Table, named: Reading, running: Collection[str]) -> di
     options: dict[str, list[Column]] = {}
 
     def offer(role: str, labels: list[Hashable]) -> None:
-        free = [label for label in labels if label not in labels_of(named)]
+        free = [label for label in labels if label not in labels_used(named)]
         if free and len(named) + len(options) < 2 and role not in {*named, *options}:
             options[role] = [get_column(table, label, role) for label in free]
 
@@ -67,11 +69,11 @@ def _confirmed(
     """A column can speak for unusual names only if it could have spoken for the usual ones."""
     if found := [reading for reading in usual if "positivity" not in reading and evidence.confirms(reading)]:
         return found
-    topic = topic_of(itertools.chain(*map(columns_of, [named, *usual])))
-    used = set().union(*map(labels_of, usual))
+    topic = topic_of(itertools.chain(*map(columns_used, [named, *usual])))
+    used = set().union(*map(labels_used, usual))
     if by_rate := any("positivity" in reading for reading in usual):  # its count may be of another span
         others = [pair for pair in others if pair["tests"][0].name not in used]
-    related = [pair for pair in others if by_rate or not usual or labels_of(pair) & used]
+    related = [pair for pair in others if by_rate or not usual or labels_used(pair) & used]
     return [pair for pair in related if evidence.confirms(pair, topic)]
 
 
@@ -90,7 +92,7 @@ def _has_one_topic(reading: Reading) -> bool:
 
 
 def _is_own(reading: Reading) -> bool:
-    return all(heading_of(column.name).own for column in columns_of(reading))
+    return all(heading_of(column.name).own for column in columns_used(reading))
 
 
 def _is_possible(evidence: Evidence, reading: Reading) -> bool:
@@ -110,11 +112,11 @@ def _merit(evidence: Evidence, reading: Reading, running: Collection[str]) -> tu
     counts = evidence.counts(reading)
     logs = np.log1p(np.array(counts)[:, counts.usable])
     together = np.corrcoef(logs)[0, 1] if logs.size and np.ptp(logs, axis=1).all() else 0
-    topics = len(topic_of(columns_of(reading)))
+    topics = len(topic_of(columns_used(reading)))
     return not _is_possible(evidence, reading), not _has_one_topic(reading), topics, any(unsuited), -together
 
 
-def _doubt(ranked: list[Reading], named: Reading, usual: Collection[str]) -> InputError:
+def _ambiguity(ranked: list[Reading], named: Reading, usual: Collection[str]) -> InputError:
     causes, answers = [], {}
     for role in [role for role in ranked[0] if role not in named]:
         labels = list(dict.fromkeys(reading[role][0].name for reading in ranked if role in reading))
@@ -122,4 +124,4 @@ def _doubt(ranked: list[Reading], named: Reading, usual: Collection[str]) -> Inp
             lacking = f"Found no {role} column of a usual name. " * (role not in usual)
             causes.append(lacking + could_be(role, labels))
         answers[role] = labels[0]
-    return Doubt("\n".join(causes), answers)
+    return Ambiguity("\n".join(causes), answers)

@@ -5,14 +5,14 @@ import pandas as pd
 
 from jaxtest.arrays import Floats, Mask
 from jaxtest.errors import InputError, note, warn
+from jaxtest.tables.ambiguity import as_flags
 from jaxtest.tables.cells.columns import FILLERS, words_of
-from jaxtest.tables.doubts import as_flags
 from jaxtest.tables.evidence.headings import heading_of
 from jaxtest.tables.evidence.spare import (
     Evidence,
     Reading,
-    columns_of,
-    labels_of,
+    columns_used,
+    labels_used,
     last_digit,
     mostly,
     quiet_numbers,
@@ -136,7 +136,7 @@ def _check_sum(
     lacking, above = (sign * short > _MATERIAL * tests + _ROUNDING for sign in (1, -1))
     better = {role: counts[role] for role in ("positives", "negatives")}
     cause = (
-        f"The positives and negatives in {_names(columns_of(better))} do not sum to the tests in "
+        f"The positives and negatives in {_names(columns_used(better))} do not sum to the tests in "
         f"{_names(reading['tests'])}"
     )
     if lacking.any() and (
@@ -184,12 +184,12 @@ def _check_positivity(evidence: Evidence, reading: Reading, named: Reading) -> N
     narrower = np.median(gaps) > 0 and any(words - heading_of(rate.name).subject for words in subjects)
     per_head = rates.max() > 1 and set(words_of(rate.name)) - FILLERS == {"positive", "rate"}
     matching = [pair for pair in evidence.pairs({}) if evidence.gives_rate(rate, pair)]
-    kept = {column.name for column in positives} if narrower else labels_of(reading)
-    better = next((pair for pair in matching if labels_of(pair) & kept), None)
+    kept = {column.name for column in positives} if narrower else labels_used(reading)
+    better = next((pair for pair in matching if labels_used(pair) & kept), None)
     if better or not (narrower or per_head or matching or _is_averaged(evidence, telling, rates, gaps)):
         cause = (
             f"The table's own {rate.name!r} is typically {np.median(rates) / unit:.2%}, but "
-            f"{_names(columns_of(reading))} give {np.median(shares):.2%}."
+            f"{_names(columns_used(reading))} give {np.median(shares):.2%}."
         )
         _object(reading, named, cause, better)
 

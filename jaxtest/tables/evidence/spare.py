@@ -19,7 +19,7 @@ from jaxtest.tables.table import Column, Table
 Reading = Mapping[str, list[Column]]
 """Two roles, and the columns to add up for each."""
 
-MOSTLY = 0.9
+_MOSTLY = 0.9
 _SAMPLE = 4000
 _MOST_OF_A_KIND = 20
 
@@ -37,12 +37,12 @@ class Sample(NamedTuple):
         return self.positives / np.where(self.usable, self.tests, np.nan)
 
 
-def columns_of(reading: Reading) -> list[Column]:
+def columns_used(reading: Reading) -> list[Column]:
     return [column for part in reading.values() for column in part]
 
 
-def labels_of(reading: Reading) -> set[Hashable]:
-    return {column.name for column in columns_of(reading)}
+def labels_used(reading: Reading) -> set[Hashable]:
+    return {column.name for column in columns_used(reading)}
 
 
 def topic_of(columns: Iterable[Column]) -> frozenset[str]:
@@ -50,7 +50,7 @@ def topic_of(columns: Iterable[Column]) -> frozenset[str]:
 
 
 def mostly(held: Mask) -> bool:
-    return bool(held.size and held.mean() >= MOSTLY)
+    return bool(held.size and held.mean() >= _MOSTLY)
 
 
 def quiet_numbers(column: Column, whole: bool = True) -> Floats:
@@ -93,8 +93,8 @@ class Evidence:
 
     def spare(self, reading: Reading, role: str, topic: frozenset[str] | None = None) -> list[Column]:
         """Those outside the reading whose names go no further than its topic, or than this one."""
-        topic = topic_of(columns_of(reading)) if topic is None else topic
-        return [c for c in self.kind(role) if c.name not in labels_of(reading) and topic_of([c]) <= topic]
+        topic = topic_of(columns_used(reading)) if topic is None else topic
+        return [c for c in self.kind(role) if c.name not in labels_used(reading) and topic_of([c]) <= topic]
 
     @functools.cached_property
     def _rows(self) -> Integers | slice:
@@ -105,7 +105,7 @@ class Evidence:
             self.kind(role)[:1] for role in ("tests", "positives", "negatives") if role not in self._named
         ]
         mixed = np.ones(len(self._table))
-        for column in sum(plainest, columns_of(self._named))[:2]:
+        for column in sum(plainest, columns_used(self._named))[:2]:
             plain = column.plain_numbers()
             mixed = np.pi * mixed + (quiet_numbers(column) if plain is None else plain)
         hashes = pd.util.hash_array(mixed, categorize=False)
@@ -180,7 +180,7 @@ class Evidence:
         tests, positives = (
             [named[role]]
             if role in named
-            else [[c] for c in self.kind(role) if c.name not in labels_of(named)]
+            else [[c] for c in self.kind(role) if c.name not in labels_used(named)]
             for role in ("tests", "positives")
         )
         allowed = set(named) <= {"tests", "positives"}

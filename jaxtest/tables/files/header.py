@@ -38,7 +38,7 @@ def known_names(row: Sequence[object]) -> int:
     return len({role_of(as_text(cell)) for cell in row} - {None})
 
 
-def find_header(rows: Sequence[Sequence[object]], stated: int | None, name: str) -> int:
+def _find_header(rows: Sequence[Sequence[object]], stated: int | None, name: str) -> int:
     """The place of the row of words, above the data, that has most usual names or else is the fullest."""
     filled = [[text for cell in row if (text := as_text(cell))] for row in rows]
     if not any(filled):
@@ -103,7 +103,7 @@ class Header(NamedTuple):
 
 def read_header(rows: Sequence[Sequence[object]], stated: int | None, name: str) -> Header:
     """Names that repeat are completed from the row above, where one heading spans several columns."""
-    at = find_header(rows, stated, name)
+    at = _find_header(rows, stated, name)
     for top in (at - 1, at):
         if 0 <= top < len(rows) - 1 and (
             header := _in_two_rows(rows[top], rows[top + 1], top + 1, top == at)

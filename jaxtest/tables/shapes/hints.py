@@ -1,10 +1,11 @@
 """The likely shape of a table in which no counts were found, and the flags that would read it."""
 
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import role_of
 from jaxtest.tables.cells.words import is_counting, is_identifying, measure_in, result_of
 from jaxtest.tables.shapes.keys import kind_of, some_texts
-from jaxtest.tables.shapes.outcomes import held, outcome_candidates
-from jaxtest.tables.shapes.shaped import Asked, as_flag, listed
+from jaxtest.tables.shapes.long.outcomes import held, outcome_candidates
+from jaxtest.tables.shapes.shaped import Asked, listed
 from jaxtest.tables.shapes.wide import date_headings
 from jaxtest.tables.table import Column, Table
 
@@ -28,7 +29,7 @@ def likely_shape(table: Table, asked: Asked) -> str:
     if table.stated.outcome is not None:
         return "The outcomes are now columns."
     if len(rivals := outcome_candidates(table, asked)) > 1:
-        flags = " or ".join(f"--outcome {as_flag(each.column.name)}" for each in rivals[:6])
+        flags = " or ".join(f"--outcome {quoted(each.column.name)}" for each in rivals[:6])
         return f"Several columns hold results, as in a line list. Choose one: {flags}."
     positives = [column.name for column in numbers if measure_in(column.name) == "positives"]
     if len(positives) > 1 and sum(measure_in(column.name) == "tests" for column in numbers) == 1:
@@ -44,7 +45,7 @@ def likely_shape(table: Table, asked: Asked) -> str:
         shape = (
             "is long, with a row for each outcome" if count else "is a line list, with a row for each test"
         )
-        flags = f"--outcome {as_flag(column.name)}" + (f" --count {as_flag(count[0].name)}" if count else "")
+        flags = f"--outcome {quoted(column.name)}" + (f" --count {quoted(count[0].name)}" if count else "")
         return f"If the table {shape}, give {flags}, and {_VALUES}.{held(column)}"
     if len(numbers) > 1 and not any(measure_in(column.name) for column in numbers):
         return f"If the table is wide, with a column for each place, give {_SECOND}."

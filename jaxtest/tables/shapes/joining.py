@@ -27,10 +27,10 @@ from jaxtest.tables.shapes.keys import (
     telling_apart,
     when_of,
 )
+from jaxtest.tables.shapes.long.sums import summed
 from jaxtest.tables.shapes.pairs import heading_in
 from jaxtest.tables.shapes.shaped import Asked, Shaped, listed, unmerged, with_cells
 from jaxtest.tables.shapes.subtotals import is_called_total
-from jaxtest.tables.shapes.sums import summed
 from jaxtest.tables.shapes.where import selected
 from jaxtest.tables.shapes.wide import date_headings, melted, one_measure, stacked
 from jaxtest.tables.table import Column, Table, as_text

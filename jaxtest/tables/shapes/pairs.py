@@ -25,7 +25,7 @@ def by_pairs(table: Table, asked: Asked) -> Shaped | None:
     if table.stacked and (grid := _under_two_rows(table, asked)):
         return melted(table, grid, asked)
     stems = {stem: role for role, names in asked.counts.items() for stem in _stems(names)}
-    headed = headed_columns(table, asked, stems)
+    headed = _headed_columns(table, asked, stems)
     plain = headed.pop("", {})
     # A column for all is shared only if the user names it: it may be the sum of the others.
     shared = {stems[stem] for stem in plain if stem in stems}
@@ -95,7 +95,7 @@ def _under_two_rows(table: Table, asked: Asked) -> Grid | None:
     return grid if paired and not all(map(is_unit, grid)) else None
 
 
-def headed_columns(table: Table, asked: Asked, stems: Mapping[str, str]) -> dict[str, dict[Hashable, int]]:
+def _headed_columns(table: Table, asked: Asked, stems: Mapping[str, str]) -> dict[str, dict[Hashable, int]]:
     """The columns of each heading, by measure: flu_tests is the tests of flu. Some have the heading ""."""
     found: dict[tuple[str, ...], dict[Hashable, list[int]]] = defaultdict(lambda: defaultdict(list))
     spellings, codes = defaultdict(list), codes_among(table)

@@ -7,8 +7,8 @@ from jaxtest.tables.cells.words import is_counting, measure_in
 from jaxtest.tables.counts.results import ROLES
 from jaxtest.tables.shapes.hints import lacking_negatives, likely_shape
 from jaxtest.tables.shapes.joining import joined, read_positives
-from jaxtest.tables.shapes.long import by_outcome
-from jaxtest.tables.shapes.outcomes import find_outcomes
+from jaxtest.tables.shapes.long.outcomes import find_outcomes
+from jaxtest.tables.shapes.long.pivot import by_outcome
 from jaxtest.tables.shapes.pairs import by_pairs, codes_among
 from jaxtest.tables.shapes.shaped import Asked, Shaped, unmerged
 from jaxtest.tables.shapes.where import conditions_of, met_by, selected

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import difflib
-import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -103,11 +102,6 @@ def unmerged(table: Table, counts: Sequence[Hashable]) -> Table:
             )
     merged = {label: rows for label, rows in table.merged.items() if label not in labels}
     return dataclasses.replace(table, cells=cells, merged=merged)
-
-
-def as_flag(value: object) -> str:
-    """As it would be typed after a flag."""
-    return str(value) if re.fullmatch(r"[\w.=-]+", str(value)) else f'"{value}"'
 
 
 def listed(names: Sequence[Hashable], most: int = 6) -> str:

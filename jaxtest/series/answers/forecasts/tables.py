@@ -18,7 +18,7 @@ from jaxtest.series.answers.timeline import INHERITED, Timeline
 from jaxtest.series.posterior.posterior import Posterior, Readings
 from jaxtest.tables.counts.reach import reach_of
 from jaxtest.tables.estimates import ESTIMATES, judged
-from jaxtest.tables.flags import Flag, as_text, flags_where, has
+from jaxtest.tables.flags import Flag, flag_names, flags_where, has
 
 _FEWEST_REPORTS = 3
 
@@ -100,7 +100,7 @@ def _plain(timeline: Timeline, rows: _Rows, posterior: Posterior) -> pd.DataFram
     estimate, values, flags = posterior.estimate(timeline.z), np.full((3, len(rows.days)), np.nan), rows.flags
     values[:, rows.given], flags[rows.given] = estimate.prevalence, judged(flags[rows.given], estimate)
     columns = dict(zip(ESTIMATES, values, strict=True))
-    return timeline.table(rows.series, rows.days, horizon=rows.horizon, **columns, flag=as_text(flags))
+    return timeline.table(rows.series, rows.days, horizon=rows.horizon, **columns, flag=flag_names(flags))
 
 
 def _quantiles(posterior: Posterior, scores: Floats) -> Floats:

@@ -17,7 +17,7 @@ from jaxtest.tables.cells.columns import Names, get_columns, has_column, split_n
 from jaxtest.tables.cells.numbers import as_reported
 from jaxtest.tables.counts.reach import reach_of
 from jaxtest.tables.counts.tidy import number_names
-from jaxtest.tables.flags import TALLIED, Flag, as_text, has, mark
+from jaxtest.tables.flags import TALLIED, Flag, flag_names, has, mark
 from jaxtest.tables.table import Table
 
 _PASSED_ON = INHERITED | Flag.NO_SURVEY | Flag.PART_FORECAST | Flag.PART_INTERPOLATED
@@ -66,7 +66,7 @@ def total(timeline: Timeline, by: Names) -> dict[str, Any]:
     dates = timeline.dates._replace(days=days)
     names = keys.take(totals).reset_index(drop=True)
     counts = {name: _summed(timeline, name, row) for name in ("tests", "positives")}
-    columns = {"prevalence": point, "lower": lower, "upper": upper, "flag": as_text(flags)}
+    columns = {"prevalence": point, "lower": lower, "upper": upper, "flag": flag_names(flags)}
     estimates = _beside(names, date=dates.labels(), **counts, **columns)
 
     tallies = {

@@ -31,7 +31,7 @@ from jaxtest.tables.shapes.keys import kind_of, some_texts
 from jaxtest.tables.shapes.shaped import Asked, listed
 from jaxtest.tables.table import Column, Table, as_text
 
-MOST_OUTCOMES = 1_000
+_MOST_OUTCOMES = 1_000
 _LONGEST_NAME = 80
 
 
@@ -58,8 +58,8 @@ class Outcomes(NamedTuple):
 
 def read_outcomes(column: Column, asked: Asked) -> Outcomes:
     """Values count as the user names them, or else as their words say."""
-    if len(column.distinct()[1]) > MOST_OUTCOMES:
-        raise InputError(f"Column {column.name!r} has over {MOST_OUTCOMES:,} values, too many for outcomes.")
+    if len(column.distinct()[1]) > _MOST_OUTCOMES:
+        raise InputError(f"Column {column.name!r} has over {_MOST_OUTCOMES:,} values, too many for outcomes.")
     codes, texts = column.texts()
     values, kinds = list(texts), results_of(texts)
     roles = {role: _named(column, values, names, role) for role, names in asked.counts.items()}

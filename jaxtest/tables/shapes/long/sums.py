@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxtest.arrays import Integers, Mask
 from jaxtest.errors import InputError, hushed, note, warn
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import words_of
 from jaxtest.tables.cells.numbers import as_counts, count_ranges, lenient_counts
 from jaxtest.tables.cells.words import is_identifying, is_unit
@@ -22,8 +23,8 @@ from jaxtest.tables.shapes.keys import (
     some_texts,
     telling_apart,
 )
-from jaxtest.tables.shapes.outcomes import Outcomes
-from jaxtest.tables.shapes.shaped import as_flag, listed
+from jaxtest.tables.shapes.long.outcomes import Outcomes
+from jaxtest.tables.shapes.shaped import listed
 from jaxtest.tables.shapes.subtotals import is_called_total
 from jaxtest.tables.table import Column, Table
 
@@ -157,7 +158,7 @@ def _check_parts(column: Column, count: Column, outcomes: Outcomes, coarser: boo
     parts = np.bincount(codes[positive], np.nan_to_num(counted), len(texts))
 
     def fix(value: str) -> str:
-        return f"Keep one with --where {as_flag(f'{column.name}={value}')}, or add the column to --by."
+        return f"Keep one with --where {quoted(f'{column.name}={value}')}, or add the column to --by."
 
     def refuse(reason: str, value: str) -> NoReturn:
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtest.arrays import Integers
 from jaxtest.errors import InputError, warn
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import get_columns, is_named_running, words_of
 from jaxtest.tables.cells.words import is_counting, is_identifying, is_pool_count, is_pool_size
 from jaxtest.tables.shapes.keys import (
@@ -18,9 +19,9 @@ from jaxtest.tables.shapes.keys import (
     some_texts,
     without_times,
 )
-from jaxtest.tables.shapes.outcomes import Outcomes
-from jaxtest.tables.shapes.shaped import Asked, as_flag, listed
-from jaxtest.tables.shapes.sums import total_of
+from jaxtest.tables.shapes.long.outcomes import Outcomes
+from jaxtest.tables.shapes.long.sums import total_of
+from jaxtest.tables.shapes.shaped import Asked, listed
 from jaxtest.tables.table import Column, Table
 
 _ROWS_JUDGED = 100_000
@@ -97,7 +98,7 @@ def find_counts(table: Table, outcomes: Outcomes, asked: Asked) -> list[Column]:
 
     doubtful = counting or alike or (varying if is_long else [])
     if not outcomes.are_results or (doubtful and (not stated_list or (is_long and (counting or alike)))):
-        raise _count_in_doubt(outcomes, doubtful or numbers)
+        raise _ambiguous_count(outcomes, doubtful or numbers)
     if doubtful:
         warn(
             f"Each row is taken as one test. If {listed([column.name for column in doubtful])} counts tests, "
@@ -144,7 +145,7 @@ def _check_single_tests(outcomes: Outcomes, columns: Sequence[Column]) -> None:
         if is_pool_count(column.name) and kind_of(column) == "numbers":
             told = f"Column {column.name!r} seems to count the pools with each result"
             advice = (
-                f"Give --outcome {as_flag(outcomes.column.name)} --count {as_flag(column.name)} (in Python, "
+                f"Give --outcome {quoted(outcomes.column.name)} --count {quoted(column.name)} (in Python, "
                 "jaxtest.Input(data, outcome=..., count=...)), as well as the pools' size."
             )
         elif is_pool_size(column.name) or (words & _WEIGHING and not words & _TRAITS):
@@ -163,9 +164,9 @@ def _is_running(column: Column) -> bool:
     return is_named_running(column.name) or "total" in words_of(column.name)
 
 
-def _count_in_doubt(outcomes: Outcomes, likely: Sequence[Column]) -> InputError:
-    outcome = f"--outcome {as_flag(outcomes.column.name)}"
-    flags = " or ".join(f"--count {as_flag(column.name)}" for column in likely[:4])
+def _ambiguous_count(outcomes: Outcomes, likely: Sequence[Column]) -> InputError:
+    outcome = f"--outcome {quoted(outcomes.column.name)}"
+    flags = " or ".join(f"--count {quoted(column.name)}" for column in likely[:4])
     several = " If these are places, join them by commas." * (
         len(likely) > 1 and not is_counting(likely[0].name)
     )

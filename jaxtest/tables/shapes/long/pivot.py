@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.errors import InputError, note, warn
 from jaxtest.tables import limits
+from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import get_column, not_found, words_of
 from jaxtest.tables.cells.words import measure_in, result_of
 from jaxtest.tables.shapes.keys import (
@@ -21,25 +22,24 @@ from jaxtest.tables.shapes.keys import (
     when_of,
     without_times,
 )
-from jaxtest.tables.shapes.layout import find_counts, layout_of
-from jaxtest.tables.shapes.outcomes import Outcomes, held
-from jaxtest.tables.shapes.shaped import (
-    ROLES,
-    Asked,
-    Shaped,
-    as_flag,
-    free_name,
-    listed,
-    unmerged,
-    with_cells,
-)
-from jaxtest.tables.shapes.sums import (
+from jaxtest.tables.shapes.long.layout import find_counts, layout_of
+from jaxtest.tables.shapes.long.outcomes import Outcomes, held
+from jaxtest.tables.shapes.long.sums import (
     Parts,
     check_sums,
     summed,
     total_of,
     warn_of_copied_tests,
     warn_of_mixtures,
+)
+from jaxtest.tables.shapes.shaped import (
+    ROLES,
+    Asked,
+    Shaped,
+    free_name,
+    listed,
+    unmerged,
+    with_cells,
 )
 from jaxtest.tables.shapes.wide import date_headings, melted, one_measure
 from jaxtest.tables.table import Column, Table, as_text
@@ -113,7 +113,7 @@ def _check_undated(table: Table, outcomes: Outcomes, asked: Asked) -> None:
     if dates and asked.by is not None:
         raise InputError(
             f"Found no date column of a usual name, but {listed(dates)} holds dates. Give --date "
-            f"{as_flag(dates[0])} (date= in Python)."
+            f"{quoted(dates[0])} (date= in Python)."
         )
     if asked.dated:
         headed = result_of(as_text(outcomes.column.name)) is None  # or the first person passes for a header
@@ -218,7 +218,7 @@ def _check_totals(outcomes: Outcomes, totals: Floats) -> None:
             warn(
                 f"The rows {value!r} add up to {totals[at]:,.0f}, but the results to {most:,.0f}. The "
                 "tests are taken as positives plus negatives. To use those rows instead, give --tests "
-                f"{as_flag(value)}."
+                f"{quoted(value)}."
             )
 
 

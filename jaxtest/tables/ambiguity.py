@@ -15,7 +15,7 @@ SETTINGS = ("date_form", "decimal", "rates")
 _SETTLED = re.compile(rf"Give --({'|'.join(SETTINGS).replace('_', '-')}) ([\w-]+) or ")
 
 
-class Doubt(InputError):
+class Ambiguity(InputError):
     """An error with a likely answer. Its last line has the flags to add."""
 
     def __init__(self, cause: str, answers: Answers | None = None) -> None:
@@ -24,13 +24,18 @@ class Doubt(InputError):
         super().__init__(cause + advice * bool(answers))
 
 
+def quoted(value: object) -> str:
+    """As it would be typed after a flag."""
+    return shlex.quote(str(value))
+
+
 def as_flags(answers: Answers) -> str:
     """As a shell would need them."""
     words = []
     for name, answer in answers.items():
         values: Sequence[Hashable] = answer if isinstance(answer, list) else [answer]
         for value in map(str, values):
-            words.append(f"--{name.replace('_', '-')}{'=' if value[:1] == '-' else ' '}{shlex.quote(value)}")
+            words.append(f"--{name.replace('_', '-')}{'=' if value[:1] == '-' else ' '}{quoted(value)}")
     return " ".join(words)
 
 
@@ -39,7 +44,7 @@ def asking_once(attempt: Callable[[Answers], T]) -> T:
     try:
         return attempt({})
     except InputError as error:
-        first, doubt = error, _as_doubt(error)
+        first, doubt = error, _as_ambiguity(error)
     causes: list[str] = []
     answers: dict[str, Any] = {}
     while doubt and set(doubt.answers) - set(answers):
@@ -52,14 +57,14 @@ def asking_once(attempt: Callable[[Answers], T]) -> T:
                 attempt(answers)
             break
         except InputError as error:
-            if not (doubt := _as_doubt(error)):
+            if not (doubt := _as_ambiguity(error)):
                 raise InputError("\n".join([*causes, f"With {as_flags(answers)}: {error}"])) from None
-    raise first if len(causes) < 2 else Doubt("\n".join(causes), answers)
+    raise first if len(causes) < 2 else Ambiguity("\n".join(causes), answers)
 
 
-def _as_doubt(error: InputError) -> Doubt | None:
+def _as_ambiguity(error: InputError) -> Ambiguity | None:
     """An error that offers a choice of settings is a doubt too."""
-    if isinstance(error, Doubt):
+    if isinstance(error, Ambiguity):
         return error
     choice = _SETTLED.search(str(error))
-    return choice and Doubt(str(error), {choice[1].replace("-", "_"): choice[2]})
+    return choice and Ambiguity(str(error), {choice[1].replace("-", "_"): choice[2]})

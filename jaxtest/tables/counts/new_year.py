@@ -25,7 +25,7 @@ _SEASONS = (
 _OR_NOT = "If the weeks are rightly in one calendar year, give --date-form iso-weeks or mmwr-weeks."
 
 
-def check_turns(when: Sequence[Column], dates: Dates, rows: Rows) -> None:
+def check_new_year(when: Sequence[Column], dates: Dates, rows: Rows) -> None:
     """`rows` are in the table's order."""
     units, stated = {unit_of(column.name): column for column in when}, when[0].table.stated.date_form
     if not dates.on_calendar and rows.days.max() <= 53 * 30:
