@@ -5,6 +5,9 @@ from statistics import NormalDist
 
 from jaxtest.errors import InputError
 
+Z_95 = 1.96
+"""The standard score of a 95% interval, for steps that do not depend on the user's `level`."""
+
 
 def check_level(level: float) -> None:
     if not (isinstance(level, numbers.Real) and 0 < level < 1):

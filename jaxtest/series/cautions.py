@@ -16,7 +16,7 @@ from jaxtest.runtime.batching import map_rows
 from jaxtest.runtime.compiling import sharded
 from jaxtest.series.inputs import Inputs
 from jaxtest.series.model.problem import Fitted, Problem
-from jaxtest.series.model.surveys import contradicting_groups
+from jaxtest.series.model.survey_bias.learning import contradicting_groups
 from jaxtest.sorted_rows import distinct_dates, weighted_means
 from jaxtest.tables.flags import Flag, has
 from jaxtest.tables.table import as_text

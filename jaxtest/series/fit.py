@@ -10,7 +10,7 @@ from jaxtest.runtime.devices import on_device
 from jaxtest.series.assumptions import pose
 from jaxtest.series.coarse_counts import examine
 from jaxtest.series.inputs import Columns, Design, read_inputs
-from jaxtest.series.model.uncertainty import fit_problem
+from jaxtest.series.model.fit import fit_problem
 from jaxtest.series.result import FitResult
 from jaxtest.series.tables import assemble
 from jaxtest.tables.cells.columns import Names

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtest.errors import InputError
+from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.report.assumed import odds_ratio
 from jaxtest.report.findings import Findings
 from jaxtest.series.assumptions import LEARNED_BIAS
@@ -20,13 +21,11 @@ if TYPE_CHECKING:
     from jaxtest.report.curves import Curves
     from jaxtest.series.result import FitResult
 
-_WEEK = 7
-
 
 def findings_of(result: "FitResult") -> Findings:
     step, trend = _usual_step(result), None
     with contextlib.suppress(InputError):  # rows without dates have none
-        trend = result.trend(max(step, _WEEK))
+        trend = result.trend(max(step, WEEK))
     return Findings(
         result.estimates,
         result.series,
@@ -35,7 +34,7 @@ def findings_of(result: "FitResult") -> Findings:
         _assumptions(result),
         _forecast(result, step),
         trend,
-        max(step, _WEEK),
+        max(step, WEEK),
         result.bias,
         without_cautions(result.summary),
         result._cautions,
@@ -81,7 +80,7 @@ def _usual_step(result: "FitResult") -> int:
 
 def _forecast(result: "FitResult", step: int) -> pd.DataFrame | None:
     """Three weeks ahead, or as many as some series supports. A longer step is forecast once."""
-    for days in (3 * _WEEK, 2 * _WEEK, _WEEK) if step <= 3 * _WEEK else (step + step // 2,):
+    for days in (3 * WEEK, 2 * WEEK, WEEK) if step <= 3 * WEEK else (step + step // 2,):
         with contextlib.suppress(InputError):
             return result.forecast(days)
     return None

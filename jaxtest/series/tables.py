@@ -17,13 +17,13 @@ from jaxtest.series.answers.timeline import Origin
 from jaxtest.series.assumptions import Posed
 from jaxtest.series.cautions import cautions_on, with_cautions
 from jaxtest.series.inputs import Inputs
+from jaxtest.series.model.fit import estimate_rows
 from jaxtest.series.model.problem import Fitted, LearnedBias
-from jaxtest.series.model.uncertainty import estimate_rows
 from jaxtest.series.result import FitResult
 from jaxtest.tables.cells.numbers import as_reported
 from jaxtest.tables.counts.tidy import Counts
 from jaxtest.tables.estimates import ESTIMATES, judged
-from jaxtest.tables.flags import TALLIED, Flag, as_text, has, mark
+from jaxtest.tables.flags import TALLIED, Flag, flag_names, has, mark
 from jaxtest.tables.input import file_name
 
 
@@ -123,7 +123,7 @@ def _estimates(counts: Counts, prevalence: Interval, flags: Integers) -> pd.Data
         columns["positives"] = pool.submit(as_reported, rows.positives)
         for name, values in zip(ESTIMATES, prevalence, strict=True):
             columns[name] = pool.submit(given, values)
-        columns["flag"] = pool.submit(as_text, flags)
+        columns["flag"] = pool.submit(flag_names, flags)
     return pd.DataFrame({name: column.result() for name, column in columns.items()}, copy=False)
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxtest
-from jaxtest.series.model import censoring
+from jaxtest.series.model.coarse import censoring
 from jaxtest.tables.counts.faults import Rows, find_faults
 from jaxtest.tables.counts.rolling import warn_of_rolling_sums
 from jaxtest.tables.flags import Flag, has

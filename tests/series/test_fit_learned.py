@@ -10,9 +10,9 @@ from scipy import special, stats
 
 import jaxtest
 from jaxtest import Beta, Normal
-from jaxtest.series.model import bias_covariates
+from jaxtest.series.model.false_zeros import false_zeros
 from jaxtest.series.model.problem import Reports
-from jaxtest.series.model.silences import false_silences
+from jaxtest.series.model.survey_bias import covariates
 
 GROUPED = {"by": "area", "group": "region", "fpr": 0.001, "fnr": 0.2}
 ASSAYS = {
@@ -59,9 +59,9 @@ def test_groups_that_move_alike_have_no_contrast_whatever_their_dates():
     days = np.array([0, 7, 14, 21, 28, 35, 10, 11, 30, 50, 0, 7])
     group = np.repeat([0, 1, 2], [6, 4, 2])
     log_odds = 0.05 * days + np.array([0, 1, np.nan])[group]
-    features = bias_covariates.features(group, days, log_odds, np.zeros(12))
+    features = covariates.features_of(group, days, log_odds, np.zeros(12))
     np.testing.assert_allclose(features[[0, 3, 4, 5, 6, 9], 0], [0, 0.7, 0.7, 0.7, 0, 0.7])
-    contrast = bias_covariates.of_groups(group, days, features)[:, 2]
+    contrast = covariates.of_groups(group, days, features)[:, 2]
     np.testing.assert_allclose(contrast[:10], group[:10], atol=1e-12)
 
 
@@ -96,9 +96,7 @@ def test_believable_zeros_are_left_alone():
     chance = np.where(group > 0, 0.01 * rng.lognormal(0, 1, 600)[series], 0.3 * (series == 0))
     tests[group == 0] = 1_000
     positives = rng.binomial(tests, chance)
-    assert (
-        false_silences(Reports(series, days, positives, tests - positives, None), group, None).mean() < 1e-3
-    )
+    assert false_zeros(Reports(series, days, positives, tests - positives, None), group, None).mean() < 1e-3
 
 
 def test_the_survey_has_its_own_accuracy():

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.assumptions.levels import Z_95
 from jaxtest.fitting.curves.kalman import Gaussian
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.curves.path import Learned, Path, Site, fit_path
@@ -23,8 +24,6 @@ from jaxtest.series.model.problem import Method, Reports
 from jaxtest.series.posterior.joint import Chains, Deviation, Sum
 from jaxtest.series.posterior.posterior import Readings
 from jaxtest.sorted_rows import each_row, starts_of
-
-_USUAL_Z = 1.96  # a law that is not normal is taken as the normal with the same 95% interval
 
 _prepare, _fit_path = of_series(prepare), of_series(fit_path, narrowable=True)
 
@@ -198,8 +197,8 @@ def leaning_on(rows: Series, centre: Floats, amplitude: Floats) -> Series:
 @sharded
 def _as_normal(positivity: Positivity, assumed: Assumptions) -> tuple[Gaussian, Gaussian]:
     """For the second, the positivity is kept a standard error inside the error rates."""
-    centre, lower, upper = positivity.centre(), positivity.log_odds(-_USUAL_Z), positivity.log_odds(_USUAL_Z)
-    error = (shares(upper)[0] - shares(lower)[0]) / (2 * _USUAL_Z)
+    centre, lower, upper = positivity.centre(), positivity.log_odds(-Z_95), positivity.log_odds(Z_95)
+    error = (shares(upper)[0] - shares(lower)[0]) / (2 * Z_95)
 
     def room(share: Array, error_rate: Array) -> Array:
         return jnp.maximum(share - error_rate, jnp.minimum(error, share / 2))
@@ -207,6 +206,6 @@ def _as_normal(positivity: Positivity, assumed: Assumptions) -> tuple[Gaussian, 
     over, under = map(room, shares(centre), (assumed.fpr, assumed.fnr))
     infected, uninfected = corrected(assumed.fpr + over, assumed.fnr + under, assumed)
     return (
-        Gaussian(centre, ((upper - lower) / (2 * _USUAL_Z)) ** 2),
+        Gaussian(centre, ((upper - lower) / (2 * Z_95)) ** 2),
         Gaussian(jnp.log(infected / uninfected), (error / over + error / under) ** 2),
     )

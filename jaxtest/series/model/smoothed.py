@@ -9,13 +9,14 @@ import numpy as np
 from jaxtest.arrays import Integers, Mask
 from jaxtest.fitting.solver import Status
 from jaxtest.runtime.batching import Progress, map_blocks
-from jaxtest.series.model import censoring, pools, surveys
 from jaxtest.series.model.assays import Biases, Streams, below_false_positives
+from jaxtest.series.model.coarse import censoring, pools
+from jaxtest.series.model.false_zeros import false_zeros
 from jaxtest.series.model.groups import Groups, fit_in_groups, summed
 from jaxtest.series.model.paths import Baseline, Paths, fit_paths
 from jaxtest.series.model.people import in_people
 from jaxtest.series.model.problem import Fitted, LearnedBias, Problem, Reports
-from jaxtest.series.model.silences import false_silences
+from jaxtest.series.model.survey_bias.learning import bias_from_survey, contradicting_groups, usual_tests
 from jaxtest.series.posterior.marginals import Bias, Prevalence
 from jaxtest.series.posterior.posterior import Posterior
 from jaxtest.sorted_rows import distinct_dates, each_row, weighted_means
@@ -29,9 +30,9 @@ _FORGOTTEN = 700_000  # days, in whole weeks
 def fit_smoothed(problem: Problem, progress: Progress) -> Fitted:
     reports, flags = _repaired(problem) if problem.pools is None else pools.as_members(problem)
     if problem.group is not None:
-        silent = false_silences(reports, problem.group, problem.assay)
-        mark(flags, silent, Flag.TOO_FEW_POSITIVES | Flag.SET_ASIDE)
-        reports = _without(reports, silent)
+        zeros = false_zeros(reports, problem.group, problem.assay)
+        mark(flags, zeros, Flag.TOO_FEW_POSITIVES | Flag.SET_ASIDE)
+        reports = _without(reports, zeros)
     fit: Callable[..., Paths] = functools.partial(_fit_paths, problem, reports, progress)
     first: Integers | slice = slice(None)
     dates, biases = first, None
@@ -150,14 +151,14 @@ def _fit_groups(problem: Problem, reports: Reports, progress: Progress) -> Paths
 
 def _with_survey(fitted: Fitted, problem: Problem, survey: Reports, groups: Groups, paths: Paths) -> Fitted:
     assert problem.group is not None
-    effort, population = _by_date(surveys.usual_tests(problem.rows), fitted.dates), problem.population
+    effort, population = _by_date(usual_tests(problem.rows), fitted.dates), problem.population
     if population is not None and not isinstance(fitted.dates, slice):
         population = weighted_means(population, population > 0, fitted.dates)
-    found = surveys.bias_from_survey(survey, groups, paths, effort, population)
+    found = bias_from_survey(survey, groups, paths, effort, population)
     mark(fitted.flags, ~np.isin(problem.group, survey.series[found.used]), Flag.NO_SURVEY)
     mark(
         fitted.flags,
-        np.isin(problem.group, surveys.contradicting_groups(survey, problem.z)),
+        np.isin(problem.group, contradicting_groups(survey, problem.z)),
         Flag.CONTRADICTS_FPR,
     )
 

@@ -5,6 +5,7 @@ each end of its 95% interval, and read off the straight lines from there to the 
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,27 +13,17 @@ import numpy as np
 
 from jaxtest.arrays import Floats
 from jaxtest.assumptions.laws import limits_of
-from jaxtest.fitting.estimate import Estimate, Interval
+from jaxtest.assumptions.levels import Z_95
+from jaxtest.fitting.estimate import Estimate
 from jaxtest.fitting.solver import Status
-from jaxtest.runtime.batching import Progress, map_rows
+from jaxtest.runtime.batching import map_rows
 from jaxtest.runtime.compiling import sharded
 from jaxtest.series.model.problem import Fitted, LearnedBias, Problem
-from jaxtest.series.model.smoothed import fit_smoothed
-from jaxtest.series.model.unsmoothed import fit_unsmoothed
-from jaxtest.series.model.windows import fit_windows
 from jaxtest.series.posterior.marginals import Effect
 from jaxtest.tables.flags import Flag, mark
 
-_ENDS = 1.96
 
-
-def fit_problem(problem: Problem, progress: Progress) -> Fitted:
-    fit = functools.partial(_fit_with_doubt, progress=progress)
-    return fit(problem) if problem.window == 1 else fit_windows(fit, problem, problem.window)
-
-
-def _fit_with_doubt(problem: Problem, progress: Progress) -> Fitted:
-    fit = functools.partial(fit_smoothed if problem.smooth else fit_unsmoothed, progress=progress)
+def fit_with_uncertainty(fit: Callable[[Problem], Fitted], problem: Problem) -> Fitted:
     fitted = fit(problem)
     if not problem.uncertain:
         return fitted
@@ -40,7 +31,7 @@ def _fit_with_doubt(problem: Problem, progress: Progress) -> Fitted:
     at_means, effects = _dependent(fitted), []
     for uncertain in problem.uncertain:
         slopes = []
-        for value in limits_of(uncertain.law, _ENDS):
+        for value in limits_of(uncertain.law, Z_95):
             changed = problem.with_value(uncertain, value)
             other = _corrected_for(changed, fitted) if fitted.steady else fit(changed)
             slope = functools.partial(_slope, value - uncertain.law.mean)
@@ -66,17 +57,6 @@ def _fit_with_doubt(problem: Problem, progress: Progress) -> Fitted:
         of_groups=affected(fitted.of_groups, on_groups),
         of_assays=affected(fitted.of_assays, on_assays),
     )
-
-
-def estimate_rows(fitted: Fitted, z: float) -> Estimate:
-    """The estimate and limits of each row. A row that stands alone keeps its exact values where it can."""
-    own, posterior = fitted.of_rows, fitted.posterior
-    if own is None:
-        return jax.tree.map(lambda values: values[fitted.dates], posterior.estimate(z))
-    if not posterior.laws:
-        return jax.tree.map(np.copy, own)
-    point, (_, lower, upper) = own.prevalence.point, posterior.estimate(z).prevalence
-    return own._replace(prevalence=Interval(point.copy(), np.minimum(lower, point), np.maximum(upper, point)))
 
 
 def _corrected_for(problem: Problem, fitted: Fitted) -> Fitted:

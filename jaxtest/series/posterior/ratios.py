@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from scipy.special import ndtr
 
 from jaxtest.arrays import Floats, Integers, Values
+from jaxtest.assumptions.levels import Z_95
 from jaxtest.kernels.elementary import log
 from jaxtest.runtime.batching import map_rows, picked
 from jaxtest.runtime.compiling import sharded
@@ -24,7 +25,6 @@ from jaxtest.series.posterior.joint import Deviation
 from jaxtest.series.posterior.marginals import Ends
 from jaxtest.series.posterior.posterior import Posterior
 
-_Z = 1.96
 _ROUNDING = 1e-9  # of the largest value: anything less counts as 0
 
 
@@ -39,7 +39,7 @@ class LogRatio(NamedTuple):
 
 class Ratios:
     def __init__(self, posterior: Posterior) -> None:
-        self._posterior, self._ends = posterior, posterior.at_ends(_Z)
+        self._posterior, self._ends = posterior, posterior.at_ends(Z_95)
 
     def between(self, one: Integers, other: Integers, wider: float = 1.0) -> tuple[LogRatio, Floats]:
         """Of each date in `one` over that in `other`, and the chance that it is higher.
@@ -92,7 +92,7 @@ def _log_ratio(first: Sequence[Array], second: Sequence[Array], correlations: li
     below = above = jnp.zeros(())
     for at, correlation in enumerate(correlations, 1):
         (down, up), (other_down, other_up) = (
-            [(x - of[0]) / _Z for x in of[at :: len(correlations)]] for of in logs
+            [(x - of[0]) / Z_95 for x in of[at :: len(correlations)]] for of in logs
         )
         together, apart = (down - other_down, up - other_up), (down - other_up, up - other_down)
         for share, moves in (((1 + correlation) / 2, together), ((1 - correlation) / 2, apart)):

@@ -30,7 +30,7 @@ from jaxtest.series.assumptions import pose
 from jaxtest.series.cautions import without_cautions
 from jaxtest.series.coarse_counts import examine
 from jaxtest.series.inputs import Columns, Design, read_inputs
-from jaxtest.series.model.uncertainty import fit_problem
+from jaxtest.series.model.fit import fit_problem
 from jaxtest.series.rectangle import Rectangle
 from jaxtest.series.result import FitResult, rectangle_of
 from jaxtest.series.sweeps.page import write_sweep_page
@@ -39,7 +39,7 @@ from jaxtest.series.sweeps.sensitivity import slopes, tipping_points
 from jaxtest.series.tables import assemble
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.estimates import ESTIMATES, judged
-from jaxtest.tables.flags import as_text
+from jaxtest.tables.flags import flag_names
 from jaxtest.tables.input import Source
 
 if TYPE_CHECKING:
@@ -236,7 +236,7 @@ def _summed(counts: Floats, layout: Rectangle) -> Floats:
 
 def _text(flags: Integers) -> np.ndarray:
     codes, distinct = pd.factorize(flags.ravel())
-    return as_text(distinct).to_numpy(object)[codes].reshape(flags.shape)
+    return flag_names(distinct).to_numpy(object)[codes].reshape(flags.shape)
 
 
 def _add_summaries(swept: xr.Dataset, scenarios: Scenarios, values: Floats, singly: Floats) -> None:

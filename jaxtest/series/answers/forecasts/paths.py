@@ -5,13 +5,13 @@ import numpy as np
 from jaxtest.arrays import Floats, Integers
 from jaxtest.fitting.curves.kalman import Expansion
 from jaxtest.fitting.curves.positivity import Positivity
+from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.runtime.batching import picked
 from jaxtest.series.answers.forecasts.outlook import Pace, Past, learn_outlook
 from jaxtest.series.answers.forecasts.peers import newest, split
 from jaxtest.series.answers.timeline import Timeline
 from jaxtest.series.posterior.posterior import Readings
 
-_WEEK = 7
 _PERSISTENCE, _OF_DEPARTURES = 2.0, 1.0  # of a growth rate, in weeks
 _T_SCALE, _T_DOUBT = 0.76, 0.28  # with these, a Positivity has the quantiles of Student's t with 5 degrees
 
@@ -34,7 +34,7 @@ def paths_ahead(
     counted = Expansion(
         readings.path.median[rows], readings.pull[rows] * real, readings.curvature[rows] * real
     )
-    own, unit = Past(timeline.dates.days[rows], counted), np.maximum(timeline.steps[series], _WEEK) * 1.0
+    own, unit = Past(timeline.dates.days[rows], counted), np.maximum(timeline.steps[series], WEEK) * 1.0
     pace, peers = Pace(unit, np.full(len(last), _PERSISTENCE)), _peers(timeline, series)
     level, since, change, gained = np.zeros(len(last)), np.zeros(len(last)), *np.zeros((2, len(days)))
 

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from jaxtest.arrays import Floats, Integers, Values
 from jaxtest.fitting.curves.positivity import Positivity
+from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.runtime.batching import map_rows, picked
 from jaxtest.runtime.compiling import sharded
 from jaxtest.series.answers.forecasts.paths import heavy_tailed
@@ -18,7 +19,6 @@ from jaxtest.series.answers.timeline import Timeline
 from jaxtest.series.posterior.posterior import Readings
 from jaxtest.tables.flags import Flag, has
 
-_WEEK = 7
 _WEEKS = 8  # or steps, if they are longer, from which the habits of reports are learned
 _SIZE_MEMORY = 2.0  # the same units
 _USUAL_PATTERN, _USUAL_NOISE = 0.15, 0.1  # standard deviations in log odds
@@ -39,7 +39,7 @@ def habits_of(
     series = timeline.series[last]
     rows, real = newest(timeline.starts[series], last)
     step, dates = timeline.steps[series, None], timeline.dates.days[rows]
-    age = (dates[:, -1:] - dates) / np.maximum(step, _WEEK)
+    age = (dates[:, -1:] - dates) / np.maximum(step, WEEK)
     positives, tests = (counts[rows] for counts in timeline.counts())
     sound = real & (tests > 0) & ~has(timeline.flags[rows], Flag.OUTLIER | Flag.WITHHELD)
     sound &= age < _WEEKS + np.where(sound, age, np.inf).min(axis=1, keepdims=True)
@@ -53,11 +53,11 @@ def habits_of(
     residual, binomial = _excess(positives, tests, tests * expit(fitted + offset))
 
     # Reports less than a week apart have a kind for each weekday.
-    kinds, first = np.where(step < _WEEK, _WEEK, 1), _WEEK * np.arange(len(last))[:, None]
+    kinds, first = np.where(step < WEEK, WEEK, 1), WEEK * np.arange(len(last))[:, None]
     kind, coming = first + dates % kinds, first[which, 0] + days % kinds[which, 0]
 
     def of_kind(values: np.ndarray) -> np.ndarray:
-        return np.bincount(kind[sound], values[sound], _WEEK * len(last))
+        return np.bincount(kind[sound], values[sound], WEEK * len(last))
 
     weight = (kinds > 1) / (binomial + _USUAL_NOISE**2)
     sums, weights = of_kind(weight * residual), of_kind(weight) + _USUAL_PATTERN**-2
@@ -65,7 +65,7 @@ def habits_of(
     noise = np.maximum(total(unforeseen**2 + variance - binomial), 0) / np.maximum(total(sound), 1)
 
     recency = np.exp(-np.minimum(age, 2 * _WEEKS) / _SIZE_MEMORY)
-    usual = np.repeat(np.maximum(total(recency * tests), 1e-9) / np.maximum(total(recency), 1e-9), _WEEK)
+    usual = np.repeat(np.maximum(total(recency * tests), 1e-9) / np.maximum(total(recency), 1e-9), WEEK)
     seen = of_kind(recency)
     sizes = np.where(seen > 0, of_kind(recency * tests) / np.where(seen > 0, seen, 1), usual)
     return Habits(heavy_tailed(offset[which, 0] + (sums / weights)[coming], noise[which, 0]), sizes[coming])

@@ -16,7 +16,7 @@ _FEWEST_AROUND = 7  # reports on each side of a run that give the series' own ra
 _FULL_WITNESS = 10.0  # positives foreseen, at which a series' own rate is known well enough
 
 
-def false_silences(reports: Reports, group: Integers, assay: Integers | None) -> Mask:
+def false_zeros(reports: Reports, group: Integers, assay: Integers | None) -> Mask:
     """The rows of runs without a positive, where many were foreseen.
 
     They are foreseen from the positivity of the group's same assay on each date. That is lowered to the

@@ -5,7 +5,7 @@ from scipy.special import betaln
 
 from jaxtest.arrays import Floats, Mask
 from jaxtest.runtime.batching import picked
-from jaxtest.series.model.equivalents import Pair, equivalent
+from jaxtest.series.model.coarse.equivalents import Pair, equivalent
 from jaxtest.series.model.problem import Reports
 from jaxtest.tables.counts.ranges import Ranges
 

@@ -22,8 +22,8 @@ _OF_A_DATE = (
 ).value
 
 
-def fit_windows(fit: Callable[[Problem], Fitted], problem: Problem, window: int) -> Fitted:
-    rows, count = problem.rows, len(problem.series)
+def fit_windows(fit: Callable[[Problem], Fitted], problem: Problem) -> Fitted:
+    rows, count, window = problem.rows, len(problem.series), problem.window
     flags = own_faults(rows.positives, rows.tests)
     chosen = _end_to_end(rows.series, rows.days, ~has(flags, UNUSABLE), window)
 

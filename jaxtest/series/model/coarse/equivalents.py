@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from jaxtest.arrays import Floats, Mask
+from jaxtest.fitting.curves.prior import AMPLITUDE
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.runtime.batching import picked
 from jaxtest.series.model.paths import Paths, fit_paths
@@ -21,7 +22,6 @@ Moments = Callable[[Pair, Pair], Pair]
 """From the Beta that is foreseen and the counts so far, to the mean and variance given the report itself."""
 
 _ROUNDS, _STEP = 6, 0.6  # neighbours are updated together, so a whole step would overshoot
-_VAGUEST = 4.0  # the variance of the prior, in log odds
 _LEAST_SHARE = 1e-6  # of its tests, which a report keeps so that it still counts as one
 
 
@@ -44,7 +44,7 @@ def equivalent(reports: Reports, chosen: Mask, start: Pair, tests: Floats, momen
 def _foreseen(paths: Paths) -> Pair:
     """The Beta law of each report's chance of a positive, noise included, from the other reports."""
     law = paths.positivity
-    variance = 1 / np.maximum(1 / law.variance - paths.curvature, 1 / _VAGUEST)
+    variance = 1 / np.maximum(1 / law.variance - paths.curvature, 1 / AMPLITUDE**2)
     mean = law.median - variance * paths.pull
     variance += each_row(paths.learned.noise, paths.series) ** 2
     return 1 / (variance * expit(-mean)) + 0.5, 1 / (variance * expit(mean)) + 0.5

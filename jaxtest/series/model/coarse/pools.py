@@ -6,7 +6,7 @@ from scipy.special import digamma, log_expit, polygamma, xlogy
 
 from jaxtest.arrays import Floats, Integers
 from jaxtest.kernels.positivity import Assumptions, in_pools, readings, shares_at
-from jaxtest.series.model.equivalents import Pair, equivalent
+from jaxtest.series.model.coarse.equivalents import Pair, equivalent
 from jaxtest.series.model.problem import Problem, Reports
 from jaxtest.tables.counts.faults import own_faults
 from jaxtest.tables.flags import Flag, mark

@@ -21,13 +21,13 @@ from jaxtest.fitting.curves.observations import OfPrevalence
 from jaxtest.fitting.solver import Quadratic, Solution, Status, minimise
 from jaxtest.runtime.batching import map_rows, picked
 from jaxtest.runtime.compiling import Compiled
-from jaxtest.series.model import bias_prior
-from jaxtest.series.model.bias_prior import (
+from jaxtest.series.model.survey_bias.prior import (
     LOG_MEDIANS,
     SPREADS,
     Places,
     Settings,
     draw_prior,
+    prior_covariance,
     prior_variance_of,
 )
 
@@ -163,7 +163,7 @@ def _noise(survey: Survey, settings: Values) -> Array:
 
 
 def _seen_covariance(survey: Survey, settings: Array) -> Array:
-    return bias_prior.covariance(_named(settings), survey.places, survey.places) + jnp.diag(
+    return prior_covariance(_named(settings), survey.places, survey.places) + jnp.diag(
         _noise(survey, settings)
     )
 
@@ -252,7 +252,7 @@ def _posterior(survey: Survey, settings: Array, bias: Array) -> _Posterior:
 @jax.jit
 def _explained(seen: Places, settings: Array, posterior: _Posterior, wanted: Places) -> Array:
     """The covariance of the bias at each wanted place with the independent readings."""
-    return bias_prior.covariance(_named(settings), wanted, seen) @ posterior.whiten.T
+    return prior_covariance(_named(settings), wanted, seen) @ posterior.whiten.T
 
 
 @jax.jit
@@ -260,8 +260,6 @@ def _predict(
     seen: Places, settings: Array, posterior: _Posterior, wanted: Places
 ) -> tuple[Array, Array, Array]:
     explained = _explained(seen, settings, posterior, wanted)
-    variance = jnp.diag(bias_prior.covariance(_named(settings), wanted, wanted)) - jnp.sum(
-        explained**2, axis=1
-    )
+    variance = jnp.diag(prior_covariance(_named(settings), wanted, wanted)) - jnp.sum(explained**2, axis=1)
     with_slopes = wanted.covariates * _slope_variances(settings, wanted) - explained @ posterior.of_slopes
     return explained @ posterior.readings, variance, with_slopes

@@ -14,7 +14,7 @@ from jaxtest.sorted_rows import changes, each_row, starts_of
 _LAGS = (7, 14, 21)  # days
 
 
-def features(series: Integers, days: Integers, log_odds: Floats, effort: Floats) -> Floats:
+def features_of(series: Integers, days: Integers, log_odds: Floats, effort: Floats) -> Floats:
     """Three columns: growth, the log odds, and the log of tests per head. Rows are by series and day.
 
     Growth is the rise in log odds from their mean at the lags: that of a fortnight, if it is steady. Before

@@ -14,12 +14,12 @@ from jaxtest.fitting.curves.kalman import Gaussian
 from jaxtest.fitting.curves.observations import OfPrevalence
 from jaxtest.fitting.solver import Status
 from jaxtest.runtime.batching import picked
-from jaxtest.series.model import bias_covariates
-from jaxtest.series.model.bias_prior import Places
-from jaxtest.series.model.bias_process import BiasProcess, Survey, learn_bias
 from jaxtest.series.model.groups import Groups
 from jaxtest.series.model.paths import Paths
 from jaxtest.series.model.problem import Reports
+from jaxtest.series.model.survey_bias.covariates import features_of, of_departures, of_groups
+from jaxtest.series.model.survey_bias.prior import Places
+from jaxtest.series.model.survey_bias.process import BiasProcess, Survey, learn_bias
 from jaxtest.series.posterior.joint import picking
 from jaxtest.sorted_rows import distinct_dates, starts_of, weighted_means, window_sums
 from jaxtest.tables.counts.faults import Rows
@@ -79,11 +79,9 @@ def bias_from_survey(
     if population is not None:
         of_cells = np.log(np.bincount(cell, effort) / np.bincount(cell, population))
         of_series = np.log(effort / population)
-    features = bias_covariates.features(group, days, stream.mean, of_cells)
-    covariates = bias_covariates.of_groups(group, days, features)
-    change = bias_covariates.of_departures(
-        bias_covariates.features(paths.series, paths.days, own, of_series) - features[cell]
-    )
+    features = features_of(group, days, stream.mean, of_cells)
+    covariates = of_groups(group, days, features)
+    change = of_departures(features_of(paths.series, paths.days, own, of_series) - features[cell])
 
     first, last = (ends.reduceat(days, starts_of(group))[survey.series] for ends in (np.minimum, np.maximum))
     used = (first - _REACH <= survey.days) & (survey.days <= last + _REACH)

@@ -60,7 +60,7 @@ class Places(NamedTuple):
     """Of infection: from -1 to 1, and 0 where it is as usual in the survey."""
 
 
-def covariance(settings: Settings, one: Places, other: Places) -> Array:
+def prior_covariance(settings: Settings, one: Places, other: Places) -> Array:
     apart, same = jnp.abs(one.day[:, None] - other.day), one.group[:, None] == other.group
     common = settings.common**2 * _correlation(apart / settings.common_days)
     own = settings.own**2 * _correlation(apart / settings.own_days) * same

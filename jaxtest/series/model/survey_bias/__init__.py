@@ -1,0 +1,1 @@
+"""The bias of routine testing, learned by comparing it with a random survey."""
