@@ -24,8 +24,8 @@ def blocks(page, *languages):
     return [block for block in found if not languages or block.language in languages]
 
 
-def commands(block):
-    lines = block.text.replace("\\\n", "").splitlines()
+def commands(text):
+    lines = text.replace("\\\n", "").splitlines()
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 

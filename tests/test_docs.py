@@ -4,6 +4,8 @@ A `python` block is executed, an `sh` block holds commands, and a `text` block u
 file. An `output` block is part of what the block before it prints. A `bash` block cannot run here.
 """
 
+import itertools
+import re
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from matplotlib import pyplot
 
 from jaxtest.cli import app
 
+COMMANDS = typer.main.get_command(app).commands
 ALL_COMPILATION = {"calibrating.md", "kernels.md", "own-model.md"}
 
 
@@ -34,7 +37,7 @@ def test_examples(page, run, capfd, request):
             printed = "".join(capfd.readouterr())
         elif block.language == "sh":
             printed = ""
-            for program, *arguments in commands(block):
+            for program, *arguments in commands(block.text):
                 assert program == "jaxtest"
                 status, out, err = run("", *arguments)
                 assert status == 0, err
@@ -45,15 +48,30 @@ def test_examples(page, run, capfd, request):
     pyplot.close("all")
 
 
-def test_commands_that_cannot_run_here_have_real_flags():
-    known = typer.main.get_command(app).commands
-    lines = [words for page in PAGES for block in blocks(page, "bash") for words in commands(block)]
-    lines = [words for words in lines if Path(words[0]).name == "jaxtest" and words[1] in known]
+def check_flags(name, *words):
+    """Parse a command line without running it."""
+    COMMANDS[name].make_context(name, list(itertools.takewhile(lambda word: word[0] not in "|<>&", words)))
+
+
+def test_commands_that_cannot_run_here_parse():
+    lines = [words for page in PAGES for block in blocks(page, "bash") for words in commands(block.text)]
+    lines = [words[1:] for words in lines if Path(words[0]).name == "jaxtest" and words[1] in COMMANDS]
     assert lines
-    for _, name, *words in lines:
-        flags = {flag for option in known[name].params for flag in option.opts + option.secondary_opts}
-        own = words[: words.index("|")] if "|" in words else words
-        assert {word.partition("=")[0] for word in own if word.startswith("--")} <= flags | {"--help"}, words
+    for line in lines:
+        if "--help" not in line:
+            check_flags(*line)
+
+
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo"}))
+def test_help_has_an_example_and_a_sentence_for_each_option(name, run):
+    ((program, command, *words),) = commands(COMMANDS[name].help.split("\b\n")[1].split("\n\n")[0])
+    assert (program, command) == ("jaxtest", name)
+    check_flags(command, *words)
+    if not words[0].endswith(".csv"):
+        status, _, message = run(command, *words)
+        assert status == 0, message
+    for option in COMMANDS[name].params:
+        assert re.fullmatch(r"[A-Z]\S*( \S+){3,}\.", option.help), option.name
 
 
 @pytest.mark.parametrize(

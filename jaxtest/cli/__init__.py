@@ -1,4 +1,4 @@
-"""The `jaxtest` command. Each subcommand imports its verb when it runs, so that help comes at once."""
+"""The `jaxtest` command. Each subcommand imports its function when it runs, so that help comes at once."""
 
 import contextlib
 import functools
@@ -19,7 +19,8 @@ from jaxtest.errors import InputError, InputWarning
 from jaxtest.runtime.process import healed, make_room, set_up_jax
 
 app = typer.Typer(
-    help="Prevalence from test counts, corrected for test errors and testing bias.",
+    help="Estimate prevalence from test counts, corrected for test errors and testing bias.",
+    epilog="Start with `jaxtest demo`. `jaxtest COMMAND --help` gives a command's options and an example.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

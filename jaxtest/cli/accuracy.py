@@ -3,44 +3,47 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxtest
-from jaxtest.cli.options.common import Device, Level, Output
+from jaxtest.cli.options.common import BIAS, AccuracyLists, Device, Level, Output
 from jaxtest.cli.options.files import check_files
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.values import numbers
+from jaxtest.cli.options.values import file, numbers
 
 
 class Settings(Group):
-    """Settings."""
+    """Settings to compare."""
 
-    tests: Annotated[Any, numbers("Tests done.")]
-    prevalence: Annotated[Any, numbers("The share infected.")]
-    fpr: Annotated[Any, numbers("The false-positive rates. Give this or --specificity.")] = None
-    fnr: Annotated[Any, numbers("The false-negative rates. Give this or --sensitivity.")] = None
-    specificity: Annotated[Any, numbers("The specificities, each 1 minus a false-positive rate.")] = None
-    sensitivity: Annotated[Any, numbers("The sensitivities, each 1 minus a false-negative rate.")] = None
-    bias: Annotated[Any, numbers("Log odds ratio of being tested, infected against not.")] = "0"
-    population: Annotated[Any, numbers("Adds sampling without replacement, and the finite Gaussian.")] = None
+    tests: Annotated[Any, numbers("Give the numbers of tests done.")]
+    prevalence: Annotated[Any, numbers("Give the proportions of people infected.")]
+    bias: Annotated[Any, numbers(BIAS)] = "0"
+    population: Annotated[
+        Any, numbers("Give a population to add sampling without replacement, and the finite Gaussian.")
+    ] = None
 
 
 def accuracy(
     settings: Settings,
+    stated: AccuracyLists,
     level: Level = 0.95,
     output: Output = None,
-    plot: Annotated[Path | None, typer.Option(help="A map over two settings: .png, .svg or .pdf.")] = None,
+    plot: Annotated[Path | None, file("Draw a map over two of the settings in a .png, .svg or .pdf.")] = None,
     device: Device = "auto",
 ) -> None:
-    """Measure how far the Gaussian approximations are from the exact laws.
+    """Measure how far the Gaussian approximations are from the exact distributions.
 
-    NUMBERS is one number, a list such as 0,0.01,0.05, or a range such as 0:0.05:11 or 10:1e5:9:log.
+    This example checks nine sample sizes from 10 to 100,000 at two prevalences:
+
+    \b
+      jaxtest accuracy --tests 10:1e5:9:log --prevalence 0.001,0.05 \\
+        --fpr 0.001 --fnr 0.2
+
+    NUMBERS is one number, a list, or a range written as first:last:count. Add :log for even ratios.
     """
     from jaxtest.report.pictures import write_picture
     from jaxtest.tables.write import write_table
 
     check_files([], [output], [plot])
-    table = jaxtest.accuracy(**settings, level=level, device=device).table
+    table = jaxtest.accuracy(**settings, **stated, level=level, device=device).table
     if plot:
         from matplotlib.figure import Figure
 

@@ -2,29 +2,28 @@
 
 from typing import Annotated, Any
 
-import typer
-
 import jaxtest
 from jaxtest.cli.options.common import AccuracyAndBias, Device, Level, Output
 from jaxtest.cli.options.files import Reading, check_files
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.samples import CountsOrStandIns, Data, optional_input, required
-from jaxtest.cli.options.values import numbers, value
+from jaxtest.cli.options.samples import Counts, Data, optional_input, required
+from jaxtest.cli.options.values import numbers, option, value
 
 
 def correct(
     data: Data = None,
     *,
-    counts: CountsOrStandIns,
+    counts: Counts,
     stated: AccuracyAndBias,
     interval: Annotated[
         str | None,
-        typer.Option(
-            help="clopper-pearson (the default), wilson, blaker or likelihood-ratio. "
-            "With validation counts, lang-reiczigel."
+        option(
+            "NAME",
+            "Choose the interval: clopper-pearson (the default), wilson, blaker or likelihood-ratio. "
+            "With validation counts it is lang-reiczigel.",
         ),
     ] = None,
-    deaths: Annotated[Any, value("Adds the fatality per confirmed and per infected case.")] = None,
+    deaths: Annotated[Any, value("Give the deaths to add the case and infection fatality ratios.")] = None,
     level: Level = 0.95,
     output: Output = None,
     device: Device = "auto",
@@ -32,7 +31,13 @@ def correct(
 ) -> None:
     """Correct one survey, or each row of a table, for the test's errors.
 
-    VALUE is a number or a column. A rate may be validation counts, such as 103/122.
+    This example corrects 50 positives in 3,330 tests, with a test whose accuracy is known from validation:
+
+    \b
+      jaxtest correct --positives 50 --tests 3330 \\
+        --sensitivity 103/122 --specificity 399/401
+
+    A VALUE is a number or the name of a column. Rates are proportions, or validation counts as above.
     """
     from jaxtest.tables.write import write_table
 
@@ -47,8 +52,10 @@ def correct(
 class Plan(Group):
     """Planned testing."""
 
-    tests: Annotated[Any, value("Tests planned. Default: the column tests.")] = None
-    prevalence: Annotated[Any, value("The share infected. Default: the column prevalence.")] = None
+    tests: Annotated[Any, value("Give the tests planned, or have a column named tests.")] = None
+    prevalence: Annotated[Any, value("Give the proportion infected, or have a column named prevalence.")] = (
+        None
+    )
 
 
 def campaign(
@@ -61,7 +68,12 @@ def campaign(
 ) -> None:
     """Give the false positives and negatives to expect from planned testing.
 
-    VALUE is a number or a column.
+    This example plans 100,000 tests where 1% of people are infected:
+
+    \b
+      jaxtest campaign --tests 100000 --prevalence 0.01 --fpr 0.005 --fnr 0.2
+
+    A VALUE is a number or the name of a column.
     """
     from jaxtest.tables.write import write_table
 
@@ -71,13 +83,20 @@ def campaign(
 
 
 def project(
-    dates: Annotated[str, typer.Option(help="Two dates, such as 2020-03-05,2020-03-28.")],
-    infected: Annotated[Any, numbers("The number infected on each, such as 361,1760.")],
-    rate: Annotated[float, typer.Option(help="The assumed growth per day, such as 0.06.")],
-    at: Annotated[str, typer.Option(help="The dates wanted, with commas between them.")],
+    dates: Annotated[str, option("DATES", "Give two dates, with a comma between them.")],
+    infected: Annotated[Any, numbers("Give the number infected on each of those dates.")],
+    rate: Annotated[float, option("NUMBER", "Assume this growth rate per day.")],
+    at: Annotated[str, option("DATES", "Project to these dates, with commas between them.")],
     output: Output = None,
 ) -> None:
-    """Extend the numbers infected on two dates along an exponential curve."""
+    """Extend the numbers infected on two dates along an exponential curve.
+
+    This example assumes a growth rate of 6% a day:
+
+    \b
+      jaxtest project --dates 2020-03-05,2020-03-28 --infected 361,1760 \\
+        --rate 0.06 --at 2020-04-15
+    """
     from jaxtest.tables.write import write_table
 
     check_files([], [output])

@@ -8,12 +8,24 @@ import typer
 import jaxtest
 from jaxtest.cli.blank_runs import failing_if_blank
 from jaxtest.cli.options.answers import Answers
-from jaxtest.cli.options.common import AccuracyAndBias, Output
+from jaxtest.cli.options.common import AccuracyAndBias
 from jaxtest.cli.options.files import Reading, check_files, warn_of_idle_population
-from jaxtest.cli.options.series import Columns, Data, Hardware, Model, Report, Sharing, SourceName, Title
+from jaxtest.cli.options.series import Columns, Data, Hardware, Model, Outputs, Sharing
+from jaxtest.cli.options.values import file
 from jaxtest.errors import InputError
 from jaxtest.runtime.process import load_programs_early
 from jaxtest.tables.input import Input
+
+
+class Files(Outputs):
+    """Output files."""
+
+    plot: Annotated[
+        Path | None, file("Draw the curves. A .png or .svg shows 64 series at most, and a .pdf shows all.")
+    ] = None
+    series_output: Annotated[Path | None, file("Write the status and diagnostics of each series.")] = None
+    bias_output: Annotated[Path | None, file("Write the bias learned from a survey or another assay.")] = None
+    bias_plot: Annotated[Path | None, file("Draw that learned bias.")] = None
 
 
 def fit(
@@ -21,52 +33,53 @@ def fit(
     *,
     stated: AccuracyAndBias,
     columns: Columns,
+    files: Files,
+    answers: Answers,
     model: Model,
     sharing: Sharing,
-    output: Output = None,
-    series_output: Annotated[Path | None, typer.Option(help="A table of each series' status.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="A .png or .svg of 64 series at most, or a .pdf of all.")
-    ] = None,
-    bias_output: Annotated[Path | None, typer.Option(help="A table of a bias that is learned.")] = None,
-    bias_plot: Annotated[Path | None, typer.Option(help="A picture of a bias that is learned.")] = None,
-    report: Report = None,
-    title: Title = None,
-    source: SourceName = None,
-    answers: Answers,
     reading: Reading,
     hardware: Hardware,
 ) -> None:
-    """Estimate prevalence, with intervals, for every row of a table of tests and positives.
+    """Estimate prevalence over time, with intervals, from a table of tests and positives.
 
-    A VALUE is a number or a column. An uncertain rate is validation counts as 103/122, an estimate and its
-    interval as '0.85(0.77,0.9)', or 'beta(3,200)'. An uncertain bias is 'normal(2.4,0.4)'. With --assay,
-    give each its own as pcr=0.1,antigen=0.3; an assay left out of --bias has its bias learned.
+    This example fits a curve for each state, and writes the estimates and a report:
+
+    \b
+      jaxtest fit counts.csv --by state --fpr 0.0002 --fnr 0.2 --bias 2.4 \\
+        -o estimates.csv --report report.html
+
+    A VALUE is a number or the name of a column. Rates are proportions, so write 0.2 for 20%. If a rate is
+    uncertain, give its validation counts as 103/122, its estimate and interval as '0.85(0.77,0.9)', or a
+    distribution as 'beta(3,200)'. Write an uncertain bias as 'normal(2.4,0.4)'.
+
+    With --assay, give each assay its own value, as in --fnr pcr=0.1,antigen=0.3. An assay that is left out
+    of --bias has its bias learned.
     """
     load_programs_early()
     from jaxtest.tables.write import write_table
 
     counts = Input(data, **reading)
-    tables = [output, series_output, bias_output, *answers.tables()]
-    check_files([counts, sharing.survey], tables, [plot, bias_plot], report, answers.total_report)
+    tables = [files.output, files.series_output, files.bias_output, *answers.tables()]
+    pictures = [files.plot, files.bias_plot]
+    check_files([counts, sharing.survey], tables, pictures, files.report, answers.total_report)
     warn_of_idle_population(model.population, model.sampling, used=bool(sharing.survey) or answers.has_totals)
     result = jaxtest.fit(counts, **stated, **columns, **model, **sharing.arguments(counts), **hardware)
-    if result.bias is None and (bias_output or bias_plot):
+    if result.bias is None and (files.bias_output or files.bias_plot):
         raise InputError("There is no learned bias to write. Give --survey, or leave an assay out of --bias.")
     with failing_if_blank(result.estimates):
-        write_table(result.estimates, output)
+        write_table(result.estimates, files.output)
         typer.echo(result.summary, err=True)
-        if series_output:
-            write_table(result.series, series_output)
-        if result.bias is not None and bias_output:
-            write_table(result.bias, bias_output)
-        if bias_plot:
-            _draw_bias(result, bias_plot)
-        if report:
-            result.report(report, title=title, source=source)
-        if plot:
-            _draw_curves(result, plot)
-        answers.write(result, title, source)
+        if files.series_output:
+            write_table(result.series, files.series_output)
+        if result.bias is not None and files.bias_output:
+            write_table(result.bias, files.bias_output)
+        if files.bias_plot:
+            _draw_bias(result, files.bias_plot)
+        if files.report:
+            result.report(files.report, title=files.title, source=files.source)
+        if files.plot:
+            _draw_curves(result, files.plot)
+        answers.write(result, files.title, files.source)
 
 
 def _draw_bias(result: "jaxtest.FitResult", path: Path) -> None:

@@ -16,22 +16,28 @@ from jaxtest.tables.input import Input
 class Priors(Group):
     """Priors."""
 
-    sensitivity: Annotated[Any, value("Of every test, or of some, as pcr=beta(90,10),rapid=60/80.")] = None
-    specificity: Annotated[Any, value("Likewise. A plain number, as in culture=1, is taken as known.")] = None
-    fnr: Annotated[Any, value("1 - sensitivity.")] = None
-    fpr: Annotated[Any, value("1 - specificity.")] = None
-    prevalence: Annotated[Any, value("Of every population, or of some by name.")] = None
+    sensitivity: Annotated[
+        Any, value("Give one prior for every test, or name some, as in pcr=beta(90,10),rapid=60/80.")
+    ] = None
+    specificity: Annotated[
+        Any, value("Write these priors likewise. A plain number, as in culture=1, is taken as known.")
+    ] = None
+    fnr: Annotated[Any, value("Give priors for the false-negative rates in place of --sensitivity.")] = None
+    fpr: Annotated[Any, value("Give priors for the false-positive rates in place of --specificity.")] = None
+    prevalence: Annotated[Any, value("Give one prior for every population, or name some.")] = None
 
 
 def latent_class(
     data: Annotated[
-        Any, file_argument("A row for each person, or with --count for each pattern of results.")
+        str, file_argument("This table has a row for each person or, with --count, each pattern of results.")
     ],
     *,
-    results: Annotated[list[str], column("The column of each test, as A,B,C.")],
-    by: Annotated[list[str] | None, column("Names populations that differ in prevalence.")] = None,
+    results: Annotated[list[str], column("Name the column of each test, with commas between them.")],
+    by: Annotated[
+        list[str] | None, column("This column names populations that differ in prevalence.")
+    ] = None,
     priors: Priors,
-    posterior: Annotated[bool, typer.Option(help="Give a posterior even if no prior is a Beta.")] = False,
+    posterior: Annotated[bool, typer.Option(help="Give a posterior even if no prior is stated.")] = False,
     level: Level = 0.95,
     output: Output = None,
     device: Device = "auto",
@@ -39,8 +45,14 @@ def latent_class(
 ) -> None:
     """Estimate prevalence and each test's accuracy without a gold standard.
 
-    The result is the maximum of the likelihood or, with priors, a posterior. A prior is 103/122, beta(104,20)
-    or 0.85(0.77,0.90), and one that is left out is uniform. Other commands take the column beta as it stands.
+    In this example, everyone in two districts had the same two tests:
+
+    \b
+      jaxtest latent-class people.csv --results pcr,rapid --by district
+
+    The result is the maximum likelihood estimate or, with priors, a posterior. Write a prior as 103/122,
+    '0.85(0.77,0.9)' or 'beta(104,20)'. A prior that is left out is uniform. The output's column beta can be
+    given to other commands as an uncertain sensitivity or specificity.
     """
     from jaxtest.tables.write import write_table
 

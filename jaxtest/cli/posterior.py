@@ -14,30 +14,36 @@ from jaxtest.cli.options.common import (
     Level,
     Likelihood,
     Output,
-    SurveyRate,
+    SurveyAccuracy,
     given,
 )
 from jaxtest.cli.options.files import Reading, check_files, warn_of_idle_population
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.samples import CountsOrStandIns, Data, optional_input, required
-from jaxtest.cli.options.values import value
+from jaxtest.cli.options.samples import Counts, Data, optional_input, required
+from jaxtest.cli.options.values import file, option, value
 
-Plot = Annotated[Path | None, typer.Option(help="The densities of 12 rows at most: .png, .svg or .pdf.")]
+Plot = Annotated[Path | None, file("Draw the posterior densities of up to 12 rows in a .png, .svg or .pdf.")]
+Deaths = Annotated[Any, value("Give the number of deaths, or have a column named deaths.")]
+Population = Annotated[Any, value("Give the size of the population, or have a column named population.")]
 
 
 class Model(Likelihood):
     """Model."""
 
-    population: Annotated[Any, value("The people who could be tested. Used only without replacement.")] = None
-    prior: Annotated[Any, value("Of the prevalence, such as beta(1,9). Default: uniform.")] = None
-    maximum: Annotated[float, typer.Option(help="The prevalence at which the prior ends.")] = 1.0
+    population: Annotated[
+        Any, value("This is the number of people who could be tested, for sampling without replacement.")
+    ] = None
+    prior: Annotated[
+        Any, value("Give the prevalence this prior, such as 'beta(1,9)', not a uniform one.")
+    ] = None
+    maximum: Annotated[float, option("NUMBER", "Rule out any prevalence above this.")] = 1.0
     level: Level = 0.95
 
 
 def posterior(
     data: Data = None,
     *,
-    counts: CountsOrStandIns,
+    counts: Counts,
     stated: AccuracyAndBias,
     model: Model,
     output: Output = None,
@@ -47,8 +53,13 @@ def posterior(
 ) -> None:
     """Give the posterior of prevalence for one count, or for each row of a table.
 
-    VALUE is a number or a column. An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90), and an
-    uncertain bias is normal(2.4,0.4).
+    This example has 50 positives in 3,330 tests, by a test whose accuracy is known from validation:
+
+    \b
+      jaxtest posterior --positives 50 --tests 3330 \\
+        --sensitivity 103/122 --specificity 399/401 --plot posterior.png
+
+    A VALUE is a number or the name of a column. An uncertain rate or bias is written as for fit.
     """
     table = optional_input(data, reading)
     check_files([table], [output], [plot])
@@ -60,44 +71,49 @@ def posterior(
 class SurveyCounts(Group):
     """Survey."""
 
-    survey_positives: Annotated[Any, value("Default: the column survey_positives.")] = None
-    survey_tests: Annotated[Any, value("Default: the column survey_tests.")] = None
-
-
-class SurveyAccuracy(Group):
-    """Survey."""
-
-    survey_fpr: SurveyRate = None
-    survey_fnr: SurveyRate = None
+    survey_positives: Annotated[
+        Any, value("Give the survey's positives, or have a column named survey_positives.")
+    ] = None
+    survey_tests: Annotated[Any, value("Give the survey's tests, or have a column named survey_tests.")] = (
+        None
+    )
 
 
 class OtherSources(Group):
     """In place of a survey."""
 
-    prevalence: Annotated[Any, value("The true prevalence, known or uncertain.")] = None
-    ifr: Annotated[Any, value("The infection fatality ratio, known or uncertain, with the two below.")] = None
-    deaths: Annotated[Any, value("Default: the column deaths.")] = None
-    population: Annotated[Any, value("Default: the column population.")] = None
+    prevalence: Annotated[Any, value("Give the true prevalence, which may be uncertain.")] = None
+    ifr: Annotated[
+        Any, value("Give the infection fatality ratio, which may be uncertain, with deaths and a population.")
+    ] = None
+    deaths: Deaths = None
+    population: Population = None
 
 
 def bias(
     data: Data = None,
     *,
-    counts: CountsOrStandIns,
+    counts: Counts,
     stated: Accuracy,
     survey: SurveyCounts,
     survey_rates: SurveyAccuracy,
     others: OtherSources,
-    prior: Annotated[Any, value("Of the bias, for its posterior.")] = "normal(0,3)",
+    prior: Annotated[Any, value("Give the bias this prior.")] = "normal(0,3)",
     level: Level = 0.95,
     output: Output = None,
     plot: Plot = None,
     device: Device = "auto",
     reading: Reading,
 ) -> None:
-    """Estimate the bias of a stream of tests from a random survey, a known prevalence or deaths.
+    """Estimate the bias of routine testing from a random survey, a known prevalence or deaths.
 
-    VALUE is a number or a column. An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90).
+    This example compares routine tests with a survey of the same people:
+
+    \b
+      jaxtest bias --positives 900 --tests 10000 --fpr 0.0002 --fnr 0.2 \\
+        --survey-positives 40 --survey-tests 5000
+
+    A VALUE is a number or the name of a column. An uncertain rate is written as for fit.
     """
     table = optional_input(data, reading)
     check_files([table], [output], [plot])
@@ -113,26 +129,33 @@ def bias(
 class Totals(Group):
     """Deaths and infections."""
 
-    deaths: Annotated[Any, value("Default: the column deaths.")] = None
-    population: Annotated[Any, value("Default: the column population.")] = None
-    prevalence: Annotated[Any, value("The share ever infected. Default: the column prevalence.")] = None
+    deaths: Deaths = None
+    population: Population = None
+    prevalence: Annotated[
+        Any, value("Give the proportion ever infected, or have a column named prevalence.")
+    ] = None
 
 
 def fatality(
     data: Data = None,
     *,
     totals: Totals,
-    lower: Annotated[Any, value("The lower limit of the prevalence.")] = None,
-    upper: Annotated[Any, value("Its upper limit.")] = None,
+    lower: Annotated[Any, value("Give the lower limit of that prevalence.")] = None,
+    upper: Annotated[Any, value("Give the upper limit of that prevalence.")] = None,
     bias: Bias = 0.0,
-    random_deaths: Annotated[bool, typer.Option(help="Allow for Poisson chance in the deaths.")] = False,
+    random_deaths: Annotated[bool, typer.Option(help="Allow for Poisson variation in the deaths.")] = False,
     level: Level = 0.95,
     output: Output = None,
     reading: Reading,
 ) -> None:
     """Give the infection fatality ratio, true and as biased testing shows it.
 
-    VALUE is a number or a column.
+    This example has 8 deaths in a town where 15% of people were infected:
+
+    \b
+      jaxtest fatality --deaths 8 --population 12600 --prevalence 0.15
+
+    A VALUE is a number or the name of a column.
     """
     from jaxtest.tables.write import write_table
 

@@ -3,45 +3,47 @@
 import os
 from typing import Annotated, Any
 
-import typer
-
 import jaxtest
 from jaxtest.cli.options.common import Accuracy, Level, Output
 from jaxtest.cli.options.files import Reading, beside, check_files, file_argument
 from jaxtest.cli.options.groups import Group
 from jaxtest.cli.options.samples import Data, optional_input, required
-from jaxtest.cli.options.values import column, value
+from jaxtest.cli.options.values import column, file, option, value
 from jaxtest.tables.input import Input
 
 
 class Results(Group):
-    """Counts."""
+    """Results (found by their usual names, unless given)."""
 
-    positives: Annotated[
-        str | None, column("Positive tests, or each row's result. Default: the one with a usual name.")
+    positives: Annotated[str | None, column("This column holds the positives, or each row's result.")] = None
+    tests: Annotated[str | None, column("This column holds the number of tests done.")] = None
+    negatives: Annotated[
+        str | None, column("Use this column of negatives in place of the tests or the positives.")
     ] = None
-    tests: Annotated[str | None, column("Tests done. Default: the one with a usual name.")] = None
-    negatives: Annotated[str | None, column("May stand in for the tests or the positives.")] = None
 
 
 class Design(Group):
     """Design."""
 
-    by: Annotated[list[str] | None, column("Give an estimate for each group. It repeats.")] = None
-    weight: Annotated[str | None, column("The sampling weight of each test.")] = None
-    strata: Annotated[list[str] | None, column("The parts that were each sampled apart.")] = None
-    cluster: Annotated[list[str] | None, column("The units drawn first, such as villages.")] = None
-    pool_size: Annotated[Any, value("Individuals in a pool. Default: the column with a usual name.")] = None
+    by: Annotated[list[str] | None, column("Give an estimate for each value of this column.")] = None
+    weight: Annotated[str | None, column("This column holds the sampling weight of each test.")] = None
+    strata: Annotated[list[str] | None, column("This column names the strata.")] = None
+    cluster: Annotated[
+        list[str] | None, column("This column names the primary sampling units, such as villages.")
+    ] = None
+    pool_size: Annotated[
+        Any, value("Each test is of a pool of this many. A column with a usual name is found by itself.")
+    ] = None
 
 
 def survey(
-    data: Annotated[Any, file_argument("A row for each person or pool, or counts.")],
+    data: Annotated[str, file_argument("This table has a row for each person or pool, or holds counts.")],
     *,
     stated: Accuracy,
     design: Design,
     poststratify: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Cells and their population, or that column of a table of counts."),
+        file("Standardise to this table of cells and their population, or to a column of populations."),
     ] = None,
     results: Results,
     level: Level = 0.95,
@@ -50,7 +52,14 @@ def survey(
 ) -> None:
     """Estimate prevalence from a survey with weights, strata, clusters or pools.
 
-    An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90).
+    In this example, villages were sampled within regions:
+
+    \b
+      jaxtest survey people.csv --weight weight --strata region --cluster village \\
+        --sensitivity 103/122 --specificity 0.995
+
+    A rate is a proportion. If it is uncertain, give its validation counts as 103/122, its estimate and
+    interval as '0.85(0.77,0.9)', or a distribution as 'beta(104,20)'.
     """
     from jaxtest.tables.write import write_table
 
@@ -64,16 +73,22 @@ def survey(
 class Aim(Group):
     """Aim."""
 
-    margin: Annotated[Any, value("Half the interval's width. Without it, the aim is to detect.")] = None
-    population: Annotated[Any, value("The people who could be tested. Default: very many.")] = None
-    design_effect: Annotated[Any, value("Of the planned design, with a margin.")] = 1.0
-    level: Annotated[float, typer.Option(help="The interval's coverage, or the chance to detect.")] = 0.95
+    margin: Annotated[
+        Any, value("Aim for an interval of this half-width. Without it, the aim is to detect any infection.")
+    ] = None
+    population: Annotated[Any, value("Give the size of the population, if it is not very large.")] = None
+    design_effect: Annotated[Any, value("Allow for this design effect. It goes with --margin.")] = 1.0
+    level: Annotated[
+        float, option("NUMBER", "This is the coverage of the interval, or the probability of detection.")
+    ] = 0.95
 
 
 def sample_size(
     data: Data = None,
     *,
-    prevalence: Annotated[Any, value("Expected, or the least to detect. Default: that column.")] = None,
+    prevalence: Annotated[
+        Any, value("Give the expected prevalence, or the least to detect, or have a column of this name.")
+    ] = None,
     aim: Aim,
     stated: Accuracy,
     output: Output = None,
@@ -81,7 +96,12 @@ def sample_size(
 ) -> None:
     """Give the tests needed to estimate a prevalence within a margin, or to detect any infection.
 
-    VALUE is a number or a column. An uncertain rate is 103/122, beta(104,20) or 0.85(0.77,0.90).
+    This example estimates a prevalence near 10% to within two percentage points:
+
+    \b
+      jaxtest sample-size --prevalence 0.1 --margin 0.02 --fpr 0.005 --fnr 0.2
+
+    A VALUE is a number or the name of a column. An uncertain rate is written as for survey.
     """
     from jaxtest.tables.write import write_table
 

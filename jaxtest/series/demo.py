@@ -1,4 +1,4 @@
-"""The demo: simulate faulty counts, fit them, and compare the result with the truth."""
+"""The demo: simulate faulty counts, fit them, compare the result with the truth, and write a report."""
 
 import dataclasses
 import time
@@ -16,14 +16,14 @@ _PANELS = 12
 
 
 def demo(folder: Path, series: int, seed: int) -> str:
-    """Write the counts, the estimates and a picture into `folder`, and return the report."""
+    """Write the counts, the estimates, a picture and the report into `folder`, and say what was done."""
     counts = simulate(series=series, fpr=_FPR, fnr=_FNR, bias=_BIAS, noise=0.15, faults=True, seed=seed)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    counts_file, table_file, picture_file = files = [
-        folder / name for name in ("counts.csv", "estimates.csv", "curves.png")
+    counts_file, table_file, picture_file, report_file = files = [
+        folder / name for name in ("counts.csv", "estimates.csv", "curves.png", "report.html")
     ]
     check_outputs(files)
 
@@ -36,6 +36,7 @@ def demo(folder: Path, series: int, seed: int) -> str:
     write_table(rows, table_file)
     curves = dataclasses.replace(curves_of(result), estimates=rows)
     curves.write(picture_file, range(min(series, _PANELS)))
+    result.report(report_file, title="Prevalence in simulated places", source="jaxtest demo")
 
     given = rows.dropna(subset="prevalence")
     truth, raw = given["true_prevalence"], given["positives"] / given["tests"].where(given["tests"] > 0)
@@ -49,5 +50,6 @@ def demo(folder: Path, series: int, seed: int) -> str:
             f"Median error: {missed:.2f} percentage points, against {raw_missed:.2f} for raw positivity.",
             f"The 95% intervals hold the truth on {covered:.1%} of days.",
             f"Wrote {counts_file}, {table_file} and {picture_file}.",
+            f"Open the report in a browser: {report_file.resolve().as_uri()}",
         ]
     )

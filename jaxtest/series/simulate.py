@@ -15,6 +15,7 @@ from jaxtest.kernels.positivity import apparent, reweigh
 Draw = Callable[[float, float], Floats]
 """A uniform number per series, as a column."""
 
+FPR, FNR = 0.005, 0.2
 _FIRST_DAY = "2021-01-04"  # a Monday
 _TESTS_RANGE = (30, 30_000)
 _WEEKLY_VOLUME = np.array([1.2, 1.2, 1.15, 1.1, 1.05, 0.75, 0.55])
@@ -47,8 +48,10 @@ def simulate(
     days: int = 365,
     tests: float | None = None,
     shape: str | None = None,
-    fpr: float = 0.005,
-    fnr: float = 0.2,
+    fpr: float = FPR,
+    fnr: float = FNR,
+    specificity: float | None = None,
+    sensitivity: float | None = None,
     bias: float = 0.0,
     noise: float = 0.0,
     faults: bool = False,
@@ -61,6 +64,8 @@ def simulate(
         tests: The mean number of tests a day. By default each series draws one, from 30 to 30,000.
         shape: "waves", "peak" or "flat". By default the series take them in turn.
         fpr, fnr, bias: How the testing errs and whom it favours.
+        specificity: 1 minus the false-positive rate, in place of `fpr`.
+        sensitivity: 1 minus the false-negative rate, in place of `fnr`.
         noise: The day-to-day standard deviation of the bias. It leaves the mean positivity as it is.
         faults: Add a weekday pattern, late results, revisions and days without a report.
         seed: The same seed gives the same table, under the same version of NumPy.
@@ -68,7 +73,13 @@ def simulate(
     >>> simulate(series=3, days=10, seed=1).shape
     (30, 5)
     """
-    assumed = Stated.of(bias=bias, fpr=fpr, fnr=fnr).read()
+    assumed = Stated.of(
+        fpr=None if specificity is not None and fpr is FPR else fpr,
+        fnr=None if sensitivity is not None and fnr is FNR else fnr,
+        specificity=specificity,
+        sensitivity=sensitivity,
+        bias=bias,
+    ).read()
     _check(series, days, tests, shape, noise, seed)
     rng, day = np.random.default_rng(seed), np.arange(days)
 

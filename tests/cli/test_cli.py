@@ -38,6 +38,17 @@ def test_demo(run):
     assert "6 of 6 series converged" in report
     assert len(pd.read_csv("jaxtest-demo/estimates.csv")) == 6 * 365
     assert Path("jaxtest-demo/curves.png").stat().st_size > 10_000
+    assert report.strip().endswith(Path("jaxtest-demo/report.html").resolve().as_uri())
+    assert "Prevalence in simulated places" in Path("jaxtest-demo/report.html").read_text(encoding="utf-8")
+
+
+def test_simulate_takes_a_sensitivity_and_a_specificity(run):
+    line = "simulate --series 2 --days 9"
+    status, counts, advice = run(f"{line} --sensitivity 0.75 --specificity 0.875")
+    assert (status, counts) == run(f"{line} --fnr 0.25 --fpr 0.125")[:2]
+    assert "--specificity 0.875 --sensitivity 0.75 --bias 0.0" in advice
+    assert "--fpr" not in advice
+    assert run(f"{line} --sensitivity 0.8 --fnr 0.2")[0] == 2
 
 
 def test_semicolons_weeks_and_codes(run):

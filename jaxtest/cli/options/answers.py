@@ -7,7 +7,7 @@ import typer
 
 from jaxtest.cli.options.common import given
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.values import column
+from jaxtest.cli.options.values import column, file, option
 from jaxtest.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,32 +27,36 @@ _NEEDS = {
 }
 
 
-def _file(help: str) -> object:
-    return typer.Option(help=help)
-
-
 class Answers(Group):
     """Trends, forecasts, totals and comparisons."""
 
-    trend_output: Annotated[Path | None, _file("A table of growth, and of the chance of rising.")] = None
-    trend_days: Annotated[int | None, typer.Option(help="The days over which to take it. Default: 7.")] = None
-    threshold: Annotated[float | None, typer.Option(help="Add the chance of a prevalence above this.")] = None
-    forecast: Annotated[int | None, typer.Option(metavar="DAYS", help="How far ahead. Default: 21.")] = None
-    forecast_output: Annotated[Path | None, _file("A table of the forecast.")] = None
-    hubverse: Annotated[bool | None, typer.Option("--hubverse", help="Write it as hubverse quantiles.")] = (
-        None
-    )
-    total_by: Annotated[list[str] | None, column("Names the totals. Default: one total of all series.")] = (
-        None
-    )
-    total_output: Annotated[Path | None, _file("A table of the means, weighted by population.")] = None
-    total_trend_output: Annotated[Path | None, _file("A table of their trends.")] = None
-    total_forecast_output: Annotated[Path | None, _file("A table of their forecasts.")] = None
-    total_report: Annotated[Path | None, _file("An HTML page of them.")] = None
-    compare: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="ONE OTHER", help="The names of two series.")
+    trend_output: Annotated[
+        Path | None, file("Write each series' growth rate, doubling time and probability of rising.")
     ] = None
-    compare_output: Annotated[Path | None, _file("A table of the one's prevalence over the other's.")] = None
+    trend_days: Annotated[
+        int | None, option("DAYS", "Measure the trend over this many days. The default is 7.")
+    ] = None
+    threshold: Annotated[
+        float | None, option("NUMBER", "Add to the trends the probability that the prevalence is above this.")
+    ] = None
+    forecast: Annotated[int | None, option("DAYS", "Forecast this far ahead. The default is 21.")] = None
+    forecast_output: Annotated[Path | None, file("Write the forecast of each series.")] = None
+    hubverse: Annotated[
+        bool | None, typer.Option("--hubverse", help="Write forecasts as quantiles, in the hubverse format.")
+    ] = None
+    total_by: Annotated[
+        list[str] | None, column("Make a total for each value of this column, instead of one of all series.")
+    ] = None
+    total_output: Annotated[
+        Path | None, file("Write the totals, which are mean prevalences weighted by population.")
+    ] = None
+    total_trend_output: Annotated[Path | None, file("Write the trends of the totals.")] = None
+    total_forecast_output: Annotated[Path | None, file("Write the forecasts of the totals.")] = None
+    total_report: Annotated[Path | None, file("Write an HTML report of the totals.")] = None
+    compare: Annotated[tuple[str, str] | None, option("ONE OTHER", "Compare these two series.")] = None
+    compare_output: Annotated[
+        Path | None, file("Write the ratio of their prevalences, and the probability that ONE is higher.")
+    ] = None
 
     @property
     def has_totals(self) -> bool:

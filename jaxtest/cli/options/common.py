@@ -6,30 +6,52 @@ from typing import Annotated, Any
 import typer
 
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.values import column, value
+from jaxtest.cli.options.values import column, numbers, option, value
 
 Output = Annotated[
     Path | None,
     typer.Option(
         "--output",
         "-o",
-        help="A .csv, .tsv, .csv.gz, .xlsx, .parquet or .json file. Default: standard output.",
+        metavar="FILE",
+        help="Write the results to this .csv, .tsv, .csv.gz, .xlsx, .parquet or .json file, instead of to "
+        "standard output.",
     ),
 ]
-Level = Annotated[float, typer.Option(help="The coverage of the intervals.")]
-Device = Annotated[str, typer.Option(help="cpu, gpu, or auto for a GPU if there is one.")]
-Date = Annotated[list[str] | None, column("Or two, as YEAR,WEEK. Default: the one with a usual name.")]
-Bias = Annotated[Any, value("Log odds ratio of being tested, infected against not.")]
-SurveyRate = Annotated[Any, value("Default: the stream's.")]
+Level = Annotated[float, option("NUMBER", "Give intervals with this coverage, as a proportion.")]
+Device = Annotated[
+    str, option("NAME", "Compute on the cpu or the gpu. With auto, use a GPU if there is one.")
+]
+Date = Annotated[
+    list[str] | None, column("Take the dates from this column, or from two columns written as YEAR,WEEK.")
+]
+BIAS = (
+    "This is the log odds ratio of being tested, for infected against uninfected people. It is 0 for a "
+    "random sample."
+)
+Bias = Annotated[Any, value(BIAS)]
+FPR = "The false-positive rate is the proportion of uninfected people who test positive."
+FNR = "The false-negative rate is the proportion of infected people who test negative."
+SPECIFICITY = "The specificity is 1 minus the false-positive rate. Give either this or --fpr."
+SENSITIVITY = "The sensitivity is 1 minus the false-negative rate. Give either this or --fnr."
 
 
 class Accuracy(Group):
     """Accuracy."""
 
-    fpr: Annotated[Any, value("False-positive rate, as a proportion. Give this or --specificity.")] = None
-    fnr: Annotated[Any, value("False-negative rate, as a proportion. Give this or --sensitivity.")] = None
-    specificity: Annotated[Any, value("1 - FPR.")] = None
-    sensitivity: Annotated[Any, value("1 - FNR.")] = None
+    fpr: Annotated[Any, value(FPR)] = None
+    fnr: Annotated[Any, value(FNR)] = None
+    specificity: Annotated[Any, value(SPECIFICITY)] = None
+    sensitivity: Annotated[Any, value(SENSITIVITY)] = None
+
+
+class AccuracyLists(Group):
+    """Accuracy."""
+
+    fpr: Annotated[Any, numbers(FPR)] = None
+    fnr: Annotated[Any, numbers(FNR)] = None
+    specificity: Annotated[Any, numbers(SPECIFICITY)] = None
+    sensitivity: Annotated[Any, numbers(SENSITIVITY)] = None
 
 
 class AccuracyAndBias(Accuracy):
@@ -38,23 +60,47 @@ class AccuracyAndBias(Accuracy):
     bias: Bias = 0.0
 
 
+class SurveyAccuracy(Group):
+    """Accuracy of the survey's test."""
+
+    survey_fpr: Annotated[Any, value("Give the survey's false-positive rate, if it differs.")] = None
+    survey_fnr: Annotated[Any, value("Give the survey's false-negative rate, if it differs.")] = None
+    survey_specificity: Annotated[Any, value("Give the survey's specificity in place of --survey-fpr.")] = (
+        None
+    )
+    survey_sensitivity: Annotated[Any, value("Give the survey's sensitivity in place of --survey-fnr.")] = (
+        None
+    )
+
+
 class Likelihood(Group):
     """Likelihood."""
 
-    method: Annotated[str, typer.Option(help="exact, gaussian or finite-gaussian.")] = "exact"
-    population: Annotated[Any, value("The people who could be tested.")] = None
-    sampling: Annotated[str, typer.Option(help="with-replacement or without-replacement.")] = (
-        "with-replacement"
-    )
+    method: Annotated[
+        str, option("NAME", "Use the exact likelihood, or the gaussian or finite-gaussian approximation.")
+    ] = "exact"
+    population: Annotated[
+        Any,
+        value(
+            "This is the number of people who could be tested. Totals, surveys and sampling without "
+            "replacement use it."
+        ),
+    ] = None
+    sampling: Annotated[
+        str,
+        option(
+            "NAME", "Choose without-replacement if nobody is tested twice for one row. It needs --population."
+        ),
+    ] = "with-replacement"
 
 
 class Running(Group):
     """Running."""
 
-    progress: Annotated[bool, typer.Option(help="Show a bar on long runs in a terminal.")] = True
+    progress: Annotated[bool, typer.Option(help="Show a progress bar on long runs in a terminal.")] = True
     device: Device = "auto"
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """Those that have a value, so that the verb's defaults hold for the rest."""
+    """Those that have a value, so that the function's defaults hold for the rest."""
     return {name: option for name, option in options.items() if option is not None}

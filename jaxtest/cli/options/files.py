@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxtest.cli.options.groups import Group
+from jaxtest.cli.options.values import column, file, option
 from jaxtest.errors import warn
 from jaxtest.tables.input import DATE_FORMS, Input
 
@@ -18,46 +19,54 @@ _LAYOUT = "separator header_row footer_rows where outcome count positives_file p
 class Reading(Group):
     """Reading the file."""
 
-    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None
-    encoding: Annotated[str | None, typer.Option(help="Of text that is not Unicode, such as cp1250.")] = None
-    separator: Annotated[str | None, typer.Option(help="One character, tab or space.")] = None
-    header_row: Annotated[int | None, typer.Option(help="The row with the column names.")] = None
-    footer_rows: Annotated[
-        int | None, typer.Option(help="How many last rows are no data. With 0, every row is kept.")
+    sheet: Annotated[str | None, option("NAME", "Read this sheet of a workbook, by name or number.")] = None
+    encoding: Annotated[
+        str | None, option("NAME", "Name the encoding of a text file that is not Unicode, such as cp1250.")
     ] = None
-    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None
-    date_form: Annotated[str | None, typer.Option(help=f"{', '.join(DATE_FORMS)}.")] = None
-    rates: Annotated[str | None, typer.Option(help="proportion or percent, for a positivity.")] = None
+    separator: Annotated[
+        str | None, option("TEXT", "Split the columns at this character, or at each tab or space.")
+    ] = None
+    header_row: Annotated[
+        int | None, option("NUMBER", "Take the column names from this row, counting from 1.")
+    ] = None
+    footer_rows: Annotated[
+        int | None, option("NUMBER", "Leave out this many rows at the end. With 0, every row is kept.")
+    ] = None
+    decimal: Annotated[str | None, option("NAME", "Say whether the decimal mark is a point or a comma.")] = (
+        None
+    )
+    date_form: Annotated[
+        str | None, option("NAME", f"Say how the dates are written: {', '.join(DATE_FORMS)}.")
+    ] = None
+    rates: Annotated[
+        str | None, option("NAME", "Say whether a positivity is given as a proportion or in percent.")
+    ] = None
     missing: Annotated[
         list[str] | None,
-        typer.Option(metavar="CODE", help="A code that is no count, such as -99. It repeats."),
+        option("CODE", "Treat this code, such as -99, as a missing count. Repeat it for more."),
     ] = None
     where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. It repeats.")
+        list[str] | None, option("COLUMN=VALUE", "Keep only the rows with this value. Repeat it for more.")
     ] = None
     outcome: Annotated[
         str | None,
-        typer.Option(
-            metavar="COLUMN",
-            help="Says what each row counts, or has each test's result. --tests, --positives and --negatives "
-            "then name its values.",
+        column(
+            "This column says what each row counts, or holds each test's result. --tests, --positives and "
+            "--negatives then name its values."
         ),
     ] = None
     count: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The counts of the outcomes. Default: a test a row.")
+        str | None, column("This column holds the count of each outcome. Without it, a row is one test.")
     ] = None
     positives_file: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Has the positives, if the first file has the tests.")
+        str | None, file("Read the positives from this file, and the tests from the first.")
     ] = None
-    positives_sheet: Annotated[str | None, typer.Option(help="The sheet that has the positives.")] = None
+    positives_sheet: Annotated[str | None, option("NAME", "Read the positives from this sheet.")] = None
 
 
 def file_argument(help: str) -> Any:
-    def path(text: str) -> str:
-        return text
-
-    kinds = "CSV or other text, gzip, Parquet, JSON, xlsx or ods; - is standard input."
-    return typer.Argument(parser=path, metavar="FILE", help=f"{help} {kinds}")
+    kinds = "It may be CSV or other text, gzip, Parquet, JSON, xlsx or ods. Write - for standard input."
+    return typer.Argument(metavar="FILE", help=f"{help} {kinds}")
 
 
 def beside(data: Input, path: str | Path, sheet: str | None) -> Input:

@@ -14,7 +14,7 @@ from typer.core import TyperCommand
 class Group:
     """Each field of a subclass is an option, and its docstring is their heading.
 
-    The fields are named as the verb's arguments are, so that `**group` passes them on.
+    The fields are named as the function's arguments are, so that `**group` passes them on.
     """
 
     parameters: ClassVar[list[inspect.Parameter]]
@@ -68,13 +68,19 @@ def _options_of(group: type[Group]) -> list[inspect.Parameter]:
 class GroupedCommand(TyperCommand):
     """Help with a section for each group. Typer has them only through Rich, which is slow to import."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
+    def sections(self, ctx: Any) -> dict[str, list[tuple[str, str]]]:
+        """Under each heading, the options as they are written and their descriptions."""
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
-            usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
             if record := parameter.get_help_record(ctx):
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
-        for heading, records in sections.items():
-            if records:
-                with formatter.section(heading):
-                    formatter.write_dl(records)
+                if parameter.param_type_name == "argument":
+                    heading, record = "Input", (str(parameter.metavar), record[1])
+                else:
+                    heading = getattr(parameter, "rich_help_panel", None) or "Options"
+                sections.setdefault(heading, []).append(record)
+        return sections
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for heading, records in self.sections(ctx).items():
+            with formatter.section(heading):
+                formatter.write_dl(records)

@@ -8,26 +8,22 @@ from jaxtest.cli.options.values import value
 from jaxtest.errors import InputError
 from jaxtest.tables.input import Input
 
-Data = Annotated[Any, file_argument("A table, if values are given as columns.")]
+Data = Annotated[str | None, file_argument("Give a table if any VALUE names a column.")]
 
 _SHAPING = ("where", "outcome", "count", "positives_file", "positives_sheet")
-_StandIn = Annotated[Any, value("May stand in for the tests or the positives.")]
 
 
 class Counts(Group):
-    """Counts."""
+    """Counts (found by their usual names in a table, unless given)."""
 
     positives: Annotated[
-        Any, value("Positive tests, or a sum as A+B. Default: the column with a usual name.")
+        Any, value("Give the number of positive tests. Write A+B to add up two columns.")
     ] = None
-    tests: Annotated[Any, value("Tests done. Default: the column with a usual name.")] = None
-
-
-class CountsOrStandIns(Counts):
-    """Counts."""
-
-    negatives: _StandIn = None
-    positivity: _StandIn = None
+    tests: Annotated[Any, value("Give the number of tests done.")] = None
+    negatives: Annotated[Any, value("Give the negative tests in place of the tests or the positives.")] = None
+    positivity: Annotated[
+        Any, value("Give the share of tests that were positive in place of the tests or the positives.")
+    ] = None
 
 
 def optional_input(data: str | None, reading: Reading) -> Input | None:

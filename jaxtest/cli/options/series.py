@@ -5,67 +5,86 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxtest.cli.options.common import Date, Level, Likelihood, Running, SurveyRate, given
+from jaxtest.cli.options.common import Date, Level, Likelihood, Output, Running, SurveyAccuracy, given
 from jaxtest.cli.options.files import beside, file_argument
 from jaxtest.cli.options.groups import Group
-from jaxtest.cli.options.values import column, value
+from jaxtest.cli.options.values import column, file, option, value
 from jaxtest.tables.input import Input
 
-Data = Annotated[Any, file_argument("A table with a row per series and date.")]
-Report = Annotated[Path | None, typer.Option(help="An HTML page to hand on, which works offline.")]
-Title = Annotated[str | None, typer.Option(help="The heading of the report.")]
-SourceName = Annotated[
-    str | None, typer.Option(help="Where the counts are from, for the report. Default: the file.")
-]
-
-_Count = Annotated[list[str] | None, column("Or a sum, as A+B. Default: the one with a usual name.")]
-_StandIn = Annotated[list[str] | None, column("May stand in for the tests or the positives.")]
+Data = Annotated[str, file_argument("This table holds the tests and positives of each series by date.")]
 
 
 class Columns(Group):
-    """Columns."""
+    """Columns (dates and counts are found by their usual names, unless given)."""
 
-    by: Annotated[list[str] | None, column("Names the series. Repeat it, or join columns by commas.")] = None
+    by: Annotated[
+        list[str] | None,
+        column("Fit a series for each value of this column, such as a place. Join several by commas."),
+    ] = None
     date: Date = None
-    tests: _Count = None
-    positives: _Count = None
-    negatives: _StandIn = None
-    positivity: _StandIn = None
-    cumulative: Annotated[bool, typer.Option("--cumulative", help="The counts are running totals.")] = False
+    tests: Annotated[list[str] | None, column("Take the tests from this column. Write A+B to add two.")] = (
+        None
+    )
+    positives: Annotated[
+        list[str] | None, column("Take the positives from this column. Write A+B to add two.")
+    ] = None
+    negatives: Annotated[
+        list[str] | None, column("Use this column of negatives in place of the tests or the positives.")
+    ] = None
+    positivity: Annotated[
+        list[str] | None, column("Use this column of test positivity in place of the tests or the positives.")
+    ] = None
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="Both counts are cumulative, so use their increases.")
+    ] = False
     running: Annotated[
-        str | None, typer.Option(help="tests or positives, if only that count is a running total.")
+        str | None, option("NAME", "Write tests or positives if only that one count is cumulative.")
     ] = None
     window: Annotated[
-        int | None, typer.Option(metavar="DAYS", help="Each row sums this many days, which end on its date.")
+        int | None, option("DAYS", "Each row is a rolling sum of this many days, ending on its date.")
     ] = None
-    pool_size: Annotated[Any, value("Each test is of a pool of this many.")] = None
+    pool_size: Annotated[Any, value("Each test is of a pool of this many individuals.")] = None
+
+
+class Outputs(Group):
+    """Output files."""
+
+    output: Output = None
+    report: Annotated[Path | None, file("Write a report as one HTML file, which works offline.")] = None
+    title: Annotated[str | None, option("TEXT", "Give the report this title.")] = None
+    source: Annotated[
+        str | None, option("TEXT", "Credit the counts to this source in the report, instead of to the file.")
+    ] = None
 
 
 class Model(Likelihood):
     """Model."""
 
-    smooth: Annotated[bool, typer.Option(help="A smooth path per series, or each row on its own.")] = True
+    smooth: Annotated[
+        bool, typer.Option(help="Fit a smooth curve to each series, or else estimate each row on its own.")
+    ] = True
     borrow: Annotated[
-        bool, typer.Option("--borrow", help="Learn from all series how quick and rough paths tend to be.")
+        bool,
+        typer.Option("--borrow", help="Learn from all series together how smooth the curves tend to be."),
     ] = False
     level: Level = 0.95
 
 
-class Sharing(Group):
+class _Survey(Group):
+    survey: Annotated[Path | None, file("Learn the bias from this table of a random survey's counts.")] = None
+    survey_sheet: Annotated[str | None, option("NAME", "Read this sheet of the survey's workbook.")] = None
+
+
+class Sharing(SurveyAccuracy, _Survey):
     """Survey, groups and assays."""
 
-    survey: Annotated[
-        Path | None, typer.Option(help="Counts from random samples, to learn the bias from.")
+    group: Annotated[
+        list[str] | None,
+        column("Series with the same value here, such as a region, share a bias and a common trend."),
     ] = None
-    survey_sheet: Annotated[str | None, typer.Option(help="If the survey is a workbook.")] = None
-    survey_fpr: SurveyRate = None
-    survey_fnr: SurveyRate = None
-    survey_specificity: Annotated[Any, value("1 - the survey's FPR.")] = None
-    survey_sensitivity: Annotated[Any, value("1 - the survey's FNR.")] = None
-    group: Annotated[list[str] | None, column("Puts series in groups, which share a bias and a shape.")] = (
-        None
-    )
-    assay: Annotated[str | None, column("Names the assay. Assays share one prevalence.")] = None
+    assay: Annotated[
+        str | None, column("This column names the kind of test. All kinds measure the same prevalence.")
+    ] = None
 
     def arguments(self, counts: Input) -> dict[str, Any]:
         """Those that were given, with the survey and its sheet as one file beside the counts."""
@@ -76,7 +95,9 @@ class Sharing(Group):
 class Hardware(Running):
     """Running."""
 
-    precision: Annotated[str, typer.Option(help="float64, or float32 for a consumer GPU.")] = "float64"
+    precision: Annotated[
+        str, option("NAME", "Compute in float64, or in float32, which suits a consumer GPU.")
+    ] = "float64"
     client: Annotated[
-        str | None, typer.Option("--scheduler", help="The address of a Dask cluster to fit on.")
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Fit on this Dask cluster.")
     ] = None

@@ -1,4 +1,4 @@
-"""Kinds of option, and how their text becomes numbers, laws and dicts by assay."""
+"""Kinds of option, and how their text becomes numbers, distributions and dicts by assay."""
 
 import re
 from collections.abc import Callable
@@ -34,7 +34,7 @@ def _parse_value(text: str) -> Any:
 
 
 def value(help: str) -> Any:
-    """An option that takes a number, a law, or the name of a column with a value per row."""
+    """An option that takes a number, a distribution, or the name of a column with a value per row."""
     return typer.Option(parser=_parse_value, metavar="VALUE", help=help)
 
 
@@ -60,14 +60,14 @@ def numbers(help: str) -> Any:
     return typer.Option(parser=parse_numbers, metavar="NUMBERS", help=help)
 
 
-def _parse_numbers_or_law(text: str) -> Any:
-    return law if isinstance(law := _parse_value(text), Beta | Normal) else parse_numbers(text)
+def _parse_numbers_or_distribution(text: str) -> Any:
+    return parsed if isinstance(parsed := _parse_value(text), Beta | Normal) else parse_numbers(text)
 
 
 def _parse_values(text: str) -> Any:
-    """Numbers or a law, or those of each assay as pcr=0.0002,rapid=0.002,0.004."""
+    """Numbers or a distribution, or those of each assay as pcr=0.0002,rapid=0.002,0.004."""
     if "=" not in text:
-        return _parse_numbers_or_law(text)
+        return _parse_numbers_or_distribution(text)
     by_assay = {}
     for part in re.split(r",(?=[^,]*=)", text):
         name, _, own = map(str.strip, part.partition("="))
@@ -75,14 +75,23 @@ def _parse_values(text: str) -> Any:
             raise typer.BadParameter(
                 f"{text!r} must name each assay once, before its values, as in pcr=0.0002,rapid=0.002,0.004."
             )
-        by_assay[name] = _parse_numbers_or_law(own)
+        by_assay[name] = _parse_numbers_or_distribution(own)
     return by_assay
 
 
 def values(help: str) -> Any:
-    """An option that takes numbers or a law, for all rows or by assay."""
+    """An option that takes numbers or a distribution, for all rows or by assay."""
     return typer.Option(parser=_parse_values, metavar="VALUES", help=help)
 
 
+def option(takes: str, help: str) -> Any:
+    """A plain option. `takes` stands for its value in the help."""
+    return typer.Option(metavar=takes, help=help)
+
+
 def column(help: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=help)
+    return option("COLUMN", help)
+
+
+def file(help: str) -> Any:
+    return option("FILE", help)
