@@ -9,14 +9,14 @@ from jaxtest.errors import InputError, hushed
 
 T = TypeVar("T")
 Answers = Mapping[str, Any]
-"""By the name of a flag: a column, a list of columns, or a setting."""
+"""The value to give each flag, by its name: a column, a list of columns, or an option of `Input`."""
 
 SETTINGS = ("date_form", "decimal", "rates")
 _SETTLED = re.compile(rf"Give --({'|'.join(SETTINGS).replace('_', '-')}) ([\w-]+) or ")
 
 
 class Ambiguity(InputError):
-    """An error with a likely answer. Its last line has the flags to add."""
+    """Data that can be read in several ways. The last line has the flags for the likeliest."""
 
     def __init__(self, cause: str, answers: Answers | None = None) -> None:
         self.cause, self.answers = cause, answers or {}
@@ -30,7 +30,7 @@ def quoted(value: object) -> str:
 
 
 def as_flags(answers: Answers) -> str:
-    """As a shell would need them."""
+    """The answers as they would be typed in a shell."""
     words = []
     for name, answer in answers.items():
         values: Sequence[Hashable] = answer if isinstance(answer, list) else [answer]
@@ -40,16 +40,16 @@ def as_flags(answers: Answers) -> str:
 
 
 def asking_once(attempt: Callable[[Answers], T]) -> T:
-    """After a doubt, try again with its likely answer, to learn what else the user would be asked."""
+    """After an ambiguity, try again with its likely answer, to learn what else the user would be asked."""
     try:
         return attempt({})
     except InputError as error:
-        first, doubt = error, _as_ambiguity(error)
+        first, question = error, _as_ambiguity(error)
     causes: list[str] = []
     answers: dict[str, Any] = {}
-    while doubt and set(doubt.answers) - set(answers):
-        causes.append(doubt.cause)
-        answers |= doubt.answers
+    while question and set(question.answers) - set(answers):
+        causes.append(question.cause)
+        answers |= question.answers
         if "where" in answers:  # rows are selected before any attempt
             break
         try:
@@ -57,13 +57,13 @@ def asking_once(attempt: Callable[[Answers], T]) -> T:
                 attempt(answers)
             break
         except InputError as error:
-            if not (doubt := _as_ambiguity(error)):
+            if not (question := _as_ambiguity(error)):
                 raise InputError("\n".join([*causes, f"With {as_flags(answers)}: {error}"])) from None
     raise first if len(causes) < 2 else Ambiguity("\n".join(causes), answers)
 
 
 def _as_ambiguity(error: InputError) -> Ambiguity | None:
-    """An error that offers a choice of settings is a doubt too."""
+    """An error that offers a choice of options, in the words of `settle`, is an ambiguity too."""
     if isinstance(error, Ambiguity):
         return error
     choice = _SETTLED.search(str(error))

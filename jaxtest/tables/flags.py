@@ -91,6 +91,7 @@ def flags_where(marked: Mapping[Flag, ArrayLike]) -> Integers:
 
 
 def flag_names(flags: Integers) -> pd.Series:
+    """The `flag` column of an output table."""
     codes, flagged = np.zeros(len(flags), np.int32), np.flatnonzero(flags != 0)
     found, distinct = pd.factorize(flags[flagged])
     codes[flagged] = found + 1

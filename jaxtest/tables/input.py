@@ -1,4 +1,4 @@
-"""A source of data, with what its owner says of the things that it leaves open."""
+"""A source of data, with the user's instructions for reading it."""
 
 import codecs
 import os
@@ -36,28 +36,40 @@ Data = Union["pd.DataFrame", ArrowFrame, str, os.PathLike[str]]
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """A file or a frame, and how to read it. Any function that takes a path also takes this.
+    """A file or a data frame, together with instructions for reading it.
 
-    A setting is needed only where an error or a warning asks for it.
+    Every function that takes a path also takes an `Input`. jaxtest works out most of these options from the
+    data, so you usually need one only when an error or a warning asks for it. Each option is also a flag of
+    the commands: `date_form` is `--date-form`. Nothing is read until you pass the `Input` to a function.
 
     Args:
-        source: A path, "-" for standard input, or a frame.
-        sheet: A workbook's sheet, by name or by number from 1.
-        encoding: That of a text file which is not Unicode, such as "cp1250".
-        separator: One character, "tab" or "space".
-        header_row: The row with the column names, counted from 1.
-        footer_rows: How many last rows are no data, blank ones aside. With 0, every row is kept.
-        decimal: "point" or "comma". The other then marks thousands.
-        date_form: "day-first", "month-first", "year-first", "iso-weeks", "mmwr-weeks", "months", "serials"
-            or "day-numbers".
-        rates: Whether a positivity without a percent sign is a "proportion" or in "percent".
-        missing: A code, or a list of them, that stands for a missing count or rate, such as -99.
-        outcome: The column of a long table that says what each row counts, or the results of a line list.
-            The verb's `tests`, `positives` and `negatives` then name its values.
-        count: The column with the counts of a long table. Without it, each row is one test.
-        positives_file: A second table with the positives, if the first has the tests.
-        positives_sheet: The sheet with the positives, in that file or else in the first.
-        where: The rows to keep, as {"column": value} or "column=value". A list keeps several values.
+        source: A path, `"-"` for standard input, or a pandas or Polars data frame.
+        sheet: The sheet of a workbook to read, by name or by number from 1.
+        encoding: The encoding of a text file that is not Unicode, such as `"cp1250"`.
+        separator: What separates the cells of a text file: one character, `"tab"` or `"space"`.
+        header_row: The row that holds the column names, counted from 1.
+        footer_rows: How many rows at the end are notes or totals, not counting blank rows. With 0, every row
+            is kept, including those that look like totals or subtotals.
+        decimal: The decimal mark, `"point"` or `"comma"`. The other of the two then separates thousands.
+        date_form: How to read dates that could be read in several ways: `"day-first"`, `"month-first"`,
+            `"year-first"`, `"iso-weeks"`, `"mmwr-weeks"`, `"months"`, `"serials"` (a spreadsheet's day
+            numbers) or `"day-numbers"` (days from a start of your own).
+        rates: Whether a test positivity without a percent sign is a `"proportion"` or in `"percent"`.
+        missing: A number or a text that stands for a missing count or rate, such as -99, or a list of them.
+        outcome: The column that says what each row of a long table counts, or that holds the results in a
+            line list. The `tests`, `positives` and `negatives` arguments of the function that you call then
+            name values in this column.
+        count: The column that holds the counts of a long table. If you give `outcome` without `count`,
+            each row is one test, unless a column is plainly named as the counts.
+        positives_file: A second table that holds the positives, when `source` holds only the tests. It may
+            be a path, a data frame, or an `Input` with options of its own.
+        positives_sheet: The sheet that holds the positives, in `positives_file` or else in `source`.
+        where: The rows to keep, as `{"sex": "f", "region": ["North", "East"]}`, as `"sex=f"`, or as a list of
+            such texts. A row is kept if each of the columns has one of the values given for it.
+
+    Examples:
+        >>> import jaxtest
+        >>> data = jaxtest.Input("counts.csv", date_form="day-first", missing=-99, where={"sex": "f"})
     """
 
     source: Data
@@ -98,7 +110,7 @@ class Input:
 
 
 def file_name(stated: Input) -> str | None:
-    """Without its folder. A frame and standard input have none."""
+    """The file's name without its folder, or None for a frame or standard input."""
     named = isinstance(stated.source, str | os.PathLike) and stated.source != "-"
     return os.path.basename(str(stated.source)) if named else None
 
@@ -107,6 +119,6 @@ Source = Data | Input
 
 
 def settle(setting: str, *choices: str) -> str:
-    """The sentence that tells a user how to settle a doubt."""
+    """The sentence that tells a user which option settles an ambiguity. `ambiguity.py` parses it."""
     flags = " or ".join(f"--{setting.replace('_', '-')} {choice}" for choice in choices)
     return f"Give {flags} (in Python, jaxtest.Input(data, {setting}=...))."

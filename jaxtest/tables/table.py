@@ -27,11 +27,12 @@ class Table:
     After reshaping, a row has the number of the first that it came from, so numbers may repeat.
     """
     stated: Input
+    """The user's instructions for reading it."""
     separator: str | None = None
     private: bool = False
     """Whether cells may name people, so that no message may quote one."""
     laid_out: bool = False
-    """Whether it is text or a sheet, which may have rows that are no data."""
+    """Whether it is text or a sheet, which may have rows that are not data."""
     stacked: Mapping[Any, tuple[str, ...]] = field(default_factory=dict)
     """The parts of each name that was written in several rows."""
     merged: Mapping[Any, Sequence[int]] = field(default_factory=dict)
@@ -59,13 +60,18 @@ class Column:
     """Once it is read as numbers: the rows where the cells left it open what a point or comma means."""
     _distinct: tuple[Integers, pd.Series] | None = field(default=None, repr=False)
     _digits: Floats | None = field(default=None, repr=False)
+    _texts: tuple[Integers, pd.Index] | None = field(default=None, repr=False)
 
     @property
     def name(self) -> Hashable:
         return self.cells.name
 
+    def pick(self, rows: Integers | Mask | slice) -> "Column":
+        """Some of its cells, which still look to the whole table for the decimal mark."""
+        return Column(self.cells.iloc[rows], self.table)
+
     def distinct(self) -> tuple[Integers, pd.Series]:
-        """Each row's place among the distinct cells, and those cells. They are few, so they are parsed."""
+        """Each row's place among the distinct cells, and those cells. Parsing only these saves time."""
         if self._distinct is None:
             codes, values = pd.factorize(self.cells, use_na_sentinel=False)
             self._distinct = codes, pd.Series(values, name=self.name)
@@ -91,9 +97,12 @@ class Column:
 
     def texts(self) -> tuple[Integers, pd.Index]:
         """As `names`, but with a cell of any type as it would be typed."""
-        codes, values = self.distinct()
-        ranks, texts = pd.factorize(pd.Index([as_text(value) for value in values], dtype="str"), sort=True)
-        return ranks[codes], texts
+        if self._texts is None:
+            codes, values = self.distinct()
+            typed = pd.Index([as_text(value) for value in values], dtype="str")
+            ranks, texts = pd.factorize(typed, sort=True)
+            self._texts = ranks[codes], texts
+        return self._texts
 
     def refuse(self, bad: Mask, reason: str) -> NoReturn:
         """Stop at the first bad cell."""

@@ -57,7 +57,7 @@ def _is_same(path: Path, source: Path) -> bool:
 
 
 def _ending(path: Path | None) -> tuple[str, bool]:
-    """That of a table's format, and whether .gz follows it."""
+    """The ending that names the format, and whether .gz follows it."""
     name = path.name.lower() if path else ""
     return Path(name.removesuffix(".gz")).suffix, name.endswith(".gz")
 

@@ -135,7 +135,7 @@ def test_an_interrupt_leaves_no_partial_file(run, monkeypatch, interrupt):
         (GOOD.replace("01-02", "02-30"), "--fpr 0 --fnr 0", "2021-02-30"),
         (GOOD.replace("01-02", "01-01"), "--fpr 0 --fnr 0", "--by"),
         (GOOD, "--fpr 0 --fnr 0 --encoding klingon", "no encoding"),
-        (GOOD, "--fpr 0 --fnr 0 --sheet 1", "no workbook"),
+        (GOOD, "--fpr 0 --fnr 0 --sheet 1", "not a workbook"),
         (GOOD, "--fpr 0 --fnr 0 --tests tests --positives positives --negatives date", "Give two of"),
     ],
 )

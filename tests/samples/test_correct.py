@@ -213,7 +213,7 @@ def test_bad_rows_are_flagged_and_the_rest_corrected(run):
 @pytest.mark.parametrize(
     ("changed", "message"),
     [
-        ({"positives": 200}, "positives is above tests"),
+        ({"positives": 200}, "positives exceed the tests"),
         ({"positives": 0, "tests": 0}, "tests is 0"),
         ({"positives": ["a", "b"]}, "not a count"),
         ({"positives": [None, np.nan]}, "missing"),

@@ -194,7 +194,7 @@ def test_a_series_that_may_have_no_positive_gets_no_estimate():
 
 def test_spans_that_do_not_match_are_told_of():
     table = pd.read_csv(CASES / "rolling7.csv").rename(columns={"positives_7day_sum": "positives"})
-    with pytest.warns(jaxtest.InputWarning, match="different spans"):
+    with pytest.warns(jaxtest.InputWarning, match="different periods"):
         fit(table, tests="tests_7day_sum", positives="positives", window=7)
     with pytest.raises(jaxtest.InputError, match="do not overlap"):
         fit("date-ranges", by="place", window=7)

@@ -1,4 +1,4 @@
-"""The whole table as evidence: spare columns, seasons, ranges of dates and running totals."""
+"""The whole table as evidence: spare columns, ambiguities and running totals."""
 
 import shlex
 from pathlib import Path
@@ -6,53 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from awkward_cases import CASES, assert_reads_as, case, daily, read, shuffled, tidied
 
 import jaxtest
-from jaxtest import Input, InputError, InputWarning
-from jaxtest.tables.cells.date_forms import is_date
-from jaxtest.tables.counts.tidy import tidy_counts
-from jaxtest.tables.files.read import read_table
+from jaxtest import InputError, InputWarning
 
-CASES = Path(__file__).parents[1] / "cases"
 RECENT = "Positive tests last 14 days"
-
-
-def case(name):
-    return pd.read_csv(CASES / f"{name}.csv", keep_default_na=False)
-
-
-def tidied(data, by=None, cumulative=False, running=None, date_form=None, **given):
-    source = CASES / f"{data}.csv" if isinstance(data, str) else data
-    table = read_table(Input(source, date_form=date_form))
-    return tidy_counts(table, by, given, as_time_series=True, cumulative=cumulative, running=running)
-
-
-def read(data, **options):
-    counts = tidied(data, **options)
-    rows = counts.rows
-    found = counts.keys.take(rows.series).reset_index(drop=True)
-    return found.assign(date=counts.dates.labels().astype("M8[D]").astype(str), **rows._asdict())[
-        ~counts.heaps
-    ]
-
-
-def assert_reads_as(data, expected, **options):
-    expected = case(f"{expected}.tidy") if isinstance(expected, str) else expected
-    assert sorted(read(data, **options)[list(expected)].to_numpy().tolist()) == sorted(
-        expected.to_numpy().tolist()
-    )
-
-
-def shuffled(frame):
-    return frame.sample(frac=1, random_state=0)
-
-
-def daily(days=60, growth=0.0):
-    rng = np.random.default_rng(0)
-    tests = rng.integers(600, 1400, days)
-    dates = pd.date_range("2022-03-01", periods=days).astype(str)
-    positives = rng.binomial(tests, 0.03 * np.exp(growth * np.arange(days)))
-    return pd.DataFrame({"date": dates, "tests": tests, "positives": positives})
 
 
 def perfect(data, **columns):
@@ -72,81 +31,6 @@ def perfect(data, **columns):
 def test_a_case_equals_its_tidy_table_in_any_order(name, options):
     for data in (name, shuffled(case(name)), case(name)[::-1]):
         assert_reads_as(data, name, **options)
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ["19-25 December 2022", "26 Dec - 1 Jan 2023"],
-        ["December 19\u201325, 2022", "Dec 26, 2022 to Jan 1, 2023"],
-        ["2022-12-19/25", "2022-12-26/2023-01-01"],
-        ["19.-25.12.2022", "26.12.-01.01.2023"],
-        ["12/19/22-12/25/22", "12/26/22-01/01/23"],
-        ["du 19 au 25 décembre 2022", "du 26 décembre au 1er janvier 2023"],
-        ["Week 51 (Mon 19th - Sun 25th Dec 2022)", "Week 52 (26 Dec - 1 Jan 2023)"],
-    ],
-)
-def test_a_range_goes_by_its_first_day(cells):
-    assert all(map(is_date, cells))
-    assert read(daily(2).drop(columns="date").assign(period=cells)).date.tolist() == [
-        "2022-12-19",
-        "2022-12-26",
-    ]
-
-
-def test_other_ranges():
-    assert not any(map(is_date, ["10-19 years", "1000-2000", "10.1-12.15", "100000-200000", "2022/2023"]))
-    rolling = daily(5).assign(date=[f"{day}-{day + 6} March 2022" for day in range(1, 6)])
-    assert read(rolling).date.iloc[0] == "2022-03-07"
-    with pytest.raises(InputError, match="runs backwards"):
-        read(daily(2).assign(date=["2022-03-01 to 2022-03-07", "2022-03-14 to 2022-03-08"]))
-
-
-@pytest.mark.parametrize(
-    ("name", "label"), [("Saison", "2022/2023"), ("year", "22/23"), ("Flu season", "2022\u201323")]
-)
-def test_season_labels(name, label):
-    data = case("season-week").drop(columns="season").assign(**{name: label})
-    assert_reads_as(data, "season-week", date_form="iso-weeks")
-
-
-def test_seasons_in_other_forms():
-    data = case("season-week")
-    joined = data.assign(week=data.season + " W" + data.week.astype(str)).drop(columns="season")
-    assert_reads_as(joined, "season-week", date_form="iso-weeks")
-    counts = daily(3).drop(columns="date")
-    months = read(counts.assign(season="2021/22", month=["Jan", "Nov", "Dec"]))
-    assert months.date.tolist() == ["2021-11-01", "2021-12-01", "2022-01-01"]
-    with pytest.raises(InputError, match="seems to hold seasons"):
-        read(counts.assign(date=["2010-11", "2011-12", "2012-13"]))
-
-
-def test_seasons_that_run_all_year():
-    mondays = pd.date_range("2021-08-30", periods=70, freq="7D")
-    seasons = ["2021-22"] * 52 + ["2022-23"] * 18
-    data = daily(70).drop(columns="date").assign(season=seasons, week=mondays.isocalendar().week.to_numpy())
-    assert read(shuffled(data), date_form="iso-weeks").date.tolist() == mondays.astype(str).tolist()
-    with pytest.warns(InputWarning, match="open in week 40"):
-        read(data[:52], date_form="iso-weeks")
-
-
-@pytest.mark.filterwarnings("ignore:.*ISO or MMWR")
-def test_a_seasons_first_year_is_refused_in_any_order():
-    data = case("season-start-year")
-    for rows in (data, shuffled(data), data.sort_values("week")):
-        with pytest.raises(InputError, match="that of a season"):
-            read(rows)
-    with pytest.raises(InputError, match="turn of a year"):
-        read(shuffled(data).drop(columns="year"))
-    calendar = data.sort_values("week").assign(positives=lambda rows: rows.week * 4 + rows.week % 2 * 9)
-    assert read(calendar).date.iloc[0] == "2022-01-03"
-
-
-def test_a_full_date_leads_unless_the_year_agrees():
-    data = case("week-number-shuffled").drop(columns="Week Start")
-    assert read(data.assign(Year=2022)).date.iloc[0] == "2022-10-09"
-    years = np.where(data["Week Number"] < 40, 2023, 2022)
-    assert read(data.assign(Year=years), date_form="iso-weeks").date.iloc[0] == "2022-10-03"
 
 
 def test_the_positivity_picks_the_tests():
@@ -287,8 +171,8 @@ def test_one_running_count():
         ({"running": "both"}, "running must be one of tests, positives"),
         ({"running": "tests", "cumulative": True}, "one or the other"),
         ({"running": "tests", "negatives": "new_positives"}, "not the negatives"),
-        ({"running": "positives"}, "no running totals.* --running tests"),
-        ({"cumulative": True}, "no running totals.* --running tests"),
+        ({"running": "positives"}, "not running totals.* --running tests"),
+        ({"cumulative": True}, "not running totals.* --running tests"),
     ],
 )
 def test_running_is_refused_by_name(options, cause):

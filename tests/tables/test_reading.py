@@ -1,46 +1,20 @@
 """The reader, on small made-up files with one fault each and on tables in random dialects."""
 
-import datetime
 import gzip
-import io
 import logging
-import re
 import warnings
-import zipfile
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
-from dialects import in_random_dialect, made_up, saved, workbook
+from dialects import in_random_dialect, made_up
+from small_files import CLEAN, HEAD, read, zipped
 
 from jaxtest import Input, InputError, InputWarning
-from jaxtest.tables import limits
 from jaxtest.tables.counts.tidy import tidy_counts
 from jaxtest.tables.files.read import read_table
 
-HEAD = "date,tests,positives\n"
-CLEAN = HEAD + "2021-01-13,4880,50\n2021-01-14,970,7\n"
 EXPECTED = [["2021-01-13", 4880, 50], ["2021-01-14", 970, 7]]
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Text, bytes or a frame, as a tidy frame. Options go to `Input` or name columns."""
-
-    def read(content, by=None, cumulative=False, **options):
-        if isinstance(content, str | bytes):
-            (path := tmp_path / "in").write_bytes(content.encode() if isinstance(content, str) else content)
-            content = path
-        settings = {name: options.pop(name) for name in Input.__annotations__ if name in options}
-        table = read_table(Input(content, **settings))
-        counts = tidy_counts(table, by, options, as_time_series=True, cumulative=cumulative)
-        keys = counts.keys.take(counts.rows.series).reset_index(drop=True)
-        return keys.assign(
-            date=counts.dates.labels(), tests=counts.rows.tests, positives=counts.rows.positives
-        )
-
-    return read
 
 
 def rows(table):
@@ -51,15 +25,8 @@ def dated(*dates, name="date"):
     return f"{name};tests;positives\n" + "".join(f"{date};100;5\n" for date in dates)
 
 
-def zipped(**files):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return file.getvalue()
-
-
 @pytest.mark.parametrize("seed", range(100))
-def test_a_random_dialect_reads_back(read, seed):
+def test_a_random_dialect_reads_back(seed):
     rng, weekly = np.random.default_rng(seed), seed % 5 == 0
     table = made_up(rng, weekly)
     data, chosen = in_random_dialect(table, rng, weekly)
@@ -102,7 +69,7 @@ def test_a_random_dialect_reads_back(read, seed):
         '[{"date": "2021-01-13", "tests": 4880, "pos": 50}, {"date": "2021-01-14", "tests": 970, "pos": 7}]',
     ],
 )
-def test_forms_that_need_no_word(read, content):
+def test_forms_that_need_no_word(content):
     assert rows(read(content)) == EXPECTED
 
 
@@ -117,7 +84,7 @@ def test_forms_that_need_no_word(read, content):
         (CLEAN.replace("\n", ",note\n", 2), "Row 3 .* fewer cells"),
     ],
 )
-def test_what_is_left_out_is_told(read, content, told):
+def test_what_is_left_out_is_told(content, told):
     with pytest.warns(InputWarning, match=told):
         assert rows(read(content)) == EXPECTED
 
@@ -156,14 +123,14 @@ def test_what_is_left_out_is_told(read, content, told):
         ((CLEAN + "é è à").encode() + b"\xe9", "Line 4 .* not utf-8"),
         (CLEAN + "\0", "zero byte"),
         ("<!DOCTYPE html><p>Not found", "a web page"),
-        ('{"data": []}', "no list"),
+        ('{"data": []}', "not a list"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (zipped(a=CLEAN, b=CLEAN), "holds 2 files"),
         (zipped(**{"xl/workbook.xml": "?"}), "damaged"),
         (b"PAR1" + bytes(20), "Parquet"),
     ],
 )
-def test_a_doubt_is_named(read, content, cause):
+def test_a_doubt_is_named(content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
 
@@ -198,7 +165,7 @@ def test_a_doubt_is_named(read, content, cause):
         (["2015-52", "2016-01"], {}, ["2015-12-27", "2016-01-03"]),  # ISO would have a week between
     ],
 )
-def test_dates(read, dates, options, expected):
+def test_dates(dates, options, expected):
     assert read(dated(*dates), **options).date.astype(str).tolist() == expected
 
 
@@ -224,7 +191,7 @@ def test_last_rows(tmp_path, content, kept):
     assert (every, len(told)) == (len(content.replace("\n\n", "\n").splitlines()) - 1, every > kept)
 
 
-def test_weeks_are_never_days(read):
+def test_weeks_are_never_days():
     table = read_table(pd.DataFrame({"Berichtswoche": [10, 11, 13], "tests": 100, "positives": 5}))
     dates = tidy_counts(table, None, {"date": "Berichtswoche"}, as_time_series=True).dates
     assert (np.diff(dates.days).tolist(), dates.labels().tolist()) == ([7, 14], [10, 11, 13])
@@ -233,7 +200,7 @@ def test_weeks_are_never_days(read):
     assert found.date.astype(str).tolist() == ["2021-03-08", "2021-03-15"]
 
 
-def test_a_lone_year_draws_a_warning(read):
+def test_a_lone_year_draws_a_warning():
     with pytest.warns(InputWarning, match="row 8: '2012-01-07'"):
         read(dated(*(f"2021-01-0{day}" for day in range(1, 7)), "2012-01-07"))
 
@@ -248,14 +215,14 @@ def test_a_lone_year_draws_a_warning(read):
         ("北海道 東京都 さいたま市", "cp932"),
     ],
 )
-def test_code_pages(read, name, encoding):
+def test_code_pages(name, encoding):
     data = f"place,{HEAD}{name},2021-01-01,9,1\n".encode(encoding)
     assert read(data, by="place", encoding=encoding).place.tolist() == [name]
     with pytest.warns(InputWarning, match="--encoding"):
         assert read(data, by="place").place.tolist() == [name]
 
 
-def test_names_stay_text_but_lose_their_padding(read):
+def test_names_stay_text_but_lose_their_padding():
     names = ["09", "9", "NA", " NA\u00a0", '="01"', "é", "e\u0301"]
     lines = [f"{name},{day},9,1" for day, name in enumerate(names)]
     found = read("\n".join(["place," + HEAD, *lines]), by="place")
@@ -264,20 +231,20 @@ def test_names_stay_text_but_lose_their_padding(read):
         read(f"place,{HEAD}North,1,9,1\nnorth,2,9,1", by="place")
 
 
-def test_hidden_counts_are_never_zero(read):
+def test_hidden_counts_are_never_zero():
     lines = [f"{day},20,1,{cell}" for day, cell in enumerate(["", "X", "*", "<5", "#N/A", "2.5"])]
     with pytest.warns(InputWarning, match="hides 1 small"):
         found = read("\n".join(["day,tests,Flu A,Flu B", *lines]), positives="flu a + FLU_B")
     np.testing.assert_array_equal(found.positives, [np.nan] * 5 + [3.5])
 
 
-def test_the_choice_of_columns_is_logged(read, caplog):
+def test_the_choice_of_columns_is_logged(caplog):
     with caplog.at_level(logging.INFO, "jaxtest"):
         read("Date,Cumulative tests,New tests,Cases\n2021-01-01,90,9,1")
     assert "tests from 'New tests', positives from 'Cases'" in caplog.text
 
 
-def test_running_totals(read):
+def test_running_totals():
     own = made_up(np.random.default_rng(1)).dropna().reset_index(drop=True)
     own.loc[9, ["tests", "positives"]] = -40, -3
     totals = own.assign(**own.groupby("series")[["tests", "positives"]].cumsum())
@@ -285,65 +252,8 @@ def test_running_totals(read):
     pd.testing.assert_frame_equal(found, own, check_dtype=False)
     with pytest.warns(InputWarning, match="--cumulative"):
         read(totals, by="series")
-    with pytest.raises(InputError, match="no running totals"):
+    with pytest.raises(InputError, match="not running totals"):
         read(own, by="series", cumulative=True)
     totals.loc[3, "positives"] = np.nan
     found = read(totals, by="series", cumulative=True)
     np.testing.assert_array_equal(found.tests[3:5], [np.nan, own.tests[3:5].sum()])
-
-
-def test_typed_sources(read, tmp_path):
-    table = made_up(np.random.default_rng(2))
-    polars = pl.from_pandas(table).with_columns(pl.col("date").dt.date(), pl.col("positives").cast(pl.Int64))
-    sources = [polars, polars.lazy(), polars.cast({"series": pl.Categorical}), table.set_index("date")]
-    sources += [polars.with_columns(tags=["a"]), table.convert_dtypes(dtype_backend="pyarrow")]
-    sources.append(table.assign(date=table.date.dt.tz_localize("Asia/Tokyo")))
-    for suffix in ("xlsx", "ods", "parquet"):
-        sources.append(path := tmp_path / f"in.{suffix}")
-        table.to_parquet(path) if suffix == "parquet" else table.to_excel(path, index=False)
-    for source in sources:
-        pd.testing.assert_frame_equal(read(source, by="series"), table, check_dtype=False)
-
-
-def test_sheets(read):
-    cells = [["place", "date", "tests", "positives"], ["A", datetime.date(2021, 1, 13), 47.028, "X"]]
-    book = workbook(Notes=[["About"], ["Updated:", 2021]], Daily=[*cells, [None, "2021-01-14", "970", 7]])
-    book["Daily"].merge_cells("A2:A3")
-    found = read(saved(book), by="place")
-    assert (found.place.tolist(), found.tests.tolist()) == (["A", "A"], [47.028, 970])
-
-    two = saved(workbook(Old=[HEAD.split(","), [1, 9, 1]], New=[HEAD.split(","), [1, 9, 2]]))
-    assert [read(two, sheet=sheet).positives.item() for sheet in ("old", 2)] == [1, 2]
-    for sheet, cause in ((None, "Old, New. Give --sheet"), ("Newer", "no sheet 'Newer'")):
-        with pytest.raises(InputError, match=cause):
-            read(two, sheet=sheet)
-
-
-def test_a_stray_cell_far_away(read):
-    book = workbook(Daily=[HEAD.split(","), [1, 9, 1]])
-    book["Daily"]["XFD1000000"] = "."
-    with pytest.raises(InputError, match=r"column 16,384 .* limit on the area"):
-        read(saved(book))
-    gap = '<table:table-row table:number-rows-repeated="60000"><table:table-cell/></table:table-row>'
-    far = '<table:table-cell table:number-columns-repeated="1000"/><table:table-cell>1</table:table-cell>'
-    with pytest.raises(InputError, match="column 1,001 and row 60,001"):
-        read(zipped(**{"content.xml": f"<table:table>{gap}<table:table-row>{far}</table:table-row>"}))
-
-
-@pytest.mark.parametrize(
-    ("limit", "most", "content"),
-    [
-        ("FILE_SIZE", 20, CLEAN),
-        ("UNPACKED_SIZE", 1000, gzip.compress(bytes(2000))),
-        ("UNPACKED_SIZE", 1000, zipped(a=bytes(2000))),
-        ("UNPACKED_WORKBOOK", 1000, zipped(**{"content.xml": bytes(2000)})),
-        ("UNPACKED_SIZE", 10_000, pd.DataFrame({"name": ["x" * 1000] * 20}).to_parquet()),
-        ("ROWS", 1, CLEAN),
-        ("COLUMNS", 2, CLEAN),
-    ],
-    ids=lambda value: value if str(value).isupper() else "",
-)
-def test_limits(read, monkeypatch, limit, most, content):
-    monkeypatch.setattr(limits, limit, getattr(limits, limit)._replace(most=most))
-    with pytest.raises(InputError, match=re.escape(f"limit on {getattr(limits, limit).name}, {most:,}")):
-        read(content)

@@ -1,4 +1,4 @@
-"""Numbers that stand for no number, such as -99: those that the user names, and those that show it."""
+"""Codes for a missing value, such as -99: those that the user names, and those that the data reveal."""
 
 import re
 from collections.abc import Hashable
@@ -16,7 +16,7 @@ LEAN_HIGH = "If they hide small numbers of positives, the estimates from the oth
 
 
 def stated_codes(stated: Input) -> tuple[list[str], list[float]]:
-    """All as text in lower case, and those that are numbers as numbers."""
+    """The user's codes as text in lower case, and the numeric ones as numbers too."""
     given = [] if stated.missing is None else np.ravel(np.array(stated.missing, object)).tolist()
     if odd := [code for code in given if not isinstance(code, str | int | float | np.number)]:
         raise InputError(f"missing must be text, a number or a list of them, not {type(odd[0]).__name__}.")
@@ -37,7 +37,7 @@ def is_customary(values: Floats) -> Mask:
 
 
 def count_codes(counts: Floats) -> Floats:
-    """Negative values that are no revisions, and a row of nines far above every other count."""
+    """Negative values that are not revisions, and a 999 or the like far above every other count."""
     codes = _heaped(counts[counts < 0], len(counts))
     top = np.fmax.reduce(counts, initial=0)
     if top >= 999 and set(f"{top:.0f}") == {"9"}:

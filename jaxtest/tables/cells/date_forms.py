@@ -61,6 +61,10 @@ def day_of(year: int, month: int = 1, day: int = 1) -> int:
     return (datetime.date(year, month, day) - _EPOCH).days
 
 
+def full_year(short: int) -> int:
+    return short + (1900 if short >= 69 else 2000)
+
+
 def _day_of_year(year: int, day: int) -> int:
     if not 0 < day <= day_of(year + 1) - day_of(year):
         raise ValueError
@@ -111,7 +115,7 @@ class Form(NamedTuple):
         try:
             numbers = {name: int(part) if part.isdigit() else month_of(part) for name, part in parts.items()}
             if len(parts["year"]) == 2:
-                numbers["year"] += 1900 if numbers["year"] >= 69 else 2000
+                numbers["year"] = full_year(numbers["year"])
             numbers["year"] -= years_back
             return self.day(**numbers)
         except (ValueError, KeyError, OverflowError):

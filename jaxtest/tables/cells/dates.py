@@ -71,7 +71,7 @@ def date_columns(table: Table, names: Any, needed: bool = False) -> list[Column]
 
 
 def _only(candidates: list[Column]) -> list[Column]:
-    """If there are several, the date of testing is the first that is offered."""
+    """Several candidates are refused, with the date of testing as the first choice."""
     if len(candidates) > 1:
         labels = sorted((c.name for c in candidates), key=lambda name: _OF_TESTING.isdisjoint(words_of(name)))
         raise Ambiguity(could_be("date", labels), {"date": labels[0]})
@@ -79,7 +79,7 @@ def _only(candidates: list[Column]) -> list[Column]:
 
 
 def _parts(table: Table) -> list[Column]:
-    """A full date leads a number of its week or month, unless a year stands beside that and agrees."""
+    """A full date is preferred to a week or month number, unless a year column agrees with both."""
     for unit in _STEPS:
         for number in (get_column(table, label, "date") for label in usual_labels(table, unit)):
             if _needs_a_year([number]) and (full := _full_date_of(table, number, _STEPS[unit])):
@@ -93,7 +93,7 @@ def _parts(table: Table) -> list[Column]:
 
 
 def _full_dates(table: Table) -> list[tuple[Column, Integers]]:
-    """The columns that hold dates, with their days, the earliest first. One date throughout is a stamp."""
+    """The columns that hold dates, with their days, the earliest first. A constant one is left out."""
     found = []
     for column in table.columns():
         other = (OTHER_DATES | {"dob", "born"}).intersection(words_of(column.name))
@@ -123,7 +123,7 @@ def _with_year(table: Table, parts: list[Column]) -> list[Column]:
 
 
 def _year_column(table: Table, parts: Sequence[Column]) -> Column | None:
-    """Or else one of seasons, for weeks or months."""
+    """A column of years or else, for weeks or months, one of seasons."""
     if (year := usual_column(table, "year", "date")) or unit_of(parts[0].name) not in _STEPS:
         return year
     season = usual_column(table, "season", "date")
@@ -131,8 +131,11 @@ def _year_column(table: Table, parts: Sequence[Column]) -> Column | None:
 
 
 def _needs_a_year(columns: Sequence[Column]) -> bool:
-    numbered = all(re.fullmatch(r"\D*\d{0,3}", as_text(column.distinct()[1].iloc[0])) for column in columns)
-    return numbered and all(unit_of(column.name) in ("month", "week", "day") for column in columns)
+    return all(
+        unit_of(column.name) in ("month", "week", "day")
+        and re.fullmatch(r"\D*\d{0,3}", as_text(column.cells.iloc[0]))
+        for column in columns
+    )
 
 
 def as_dates(columns: Sequence[Column]) -> Dates:

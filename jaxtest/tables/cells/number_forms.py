@@ -64,7 +64,7 @@ class Cells(NamedTuple):
         return found
 
 
-def survey(values: pd.Series) -> Cells:
+def classify(values: pd.Series) -> Cells:
     typed = np.full(len(values), np.nan)
     if not isinstance(values.dtype, pd.StringDtype):
         is_number = np.array([isinstance(value, numbers.Real | decimal.Decimal) for value in values], bool)
@@ -84,7 +84,7 @@ def refuse_unclear_marks(column: Column, unclear: Mask) -> NoReturn:
 
 
 def decimal_mark(column: Column, cells: Cells, whole: bool, quietly: bool) -> str:
-    """By the column's own cells, then by the other columns, then by custom. Otherwise the user is asked."""
+    """Decided by the column's own cells, then by the other columns, then by convention, or else refused."""
     codes = column.distinct()[0]
     proven = [style for style in _MARK if cells.proves(style).any()]
     if len(proven) == 2:
@@ -102,7 +102,7 @@ def decimal_mark(column: Column, cells: Cells, whole: bool, quietly: bool) -> st
     style, customary = None, False
     if not proven and marked.str.contains(",").nunique() == 1:
         could_group = whole and not (plain.str.lstrip("-").str.len() > 4).any()
-        # What writes 512 without decimals would not write the last zero of 4.880 either.
+        # A program that writes 512 without decimals would not write the last zero of 4.880 either.
         grouped = could_group and len(plain) and marked.str.endswith("0").any()
         style = if_thousands if grouped else _shown_by_others(column)
         customary = not style and could_group and (if_thousands == "comma") == (column.table.separator == ";")
@@ -119,11 +119,11 @@ def decimal_mark(column: Column, cells: Cells, whole: bool, quietly: bool) -> st
 
 
 def _shown_by_others(column: Column) -> str | None:
-    """The decimal mark, if the table's columns of numbers leave no doubt of it."""
+    """The decimal mark, if the table's columns of numbers all show the same one."""
     shown = set()
     for _, other in column.table.cells.iloc[:: len(column.table) // _WITNESS_ROWS + 1].items():
         if pd.api.types.is_string_dtype(other.dtype):
-            cells = survey(other.drop_duplicates().reset_index(drop=True))
+            cells = classify(other.drop_duplicates().reset_index(drop=True))
             proven = [style for style in _MARK if cells.proves(style).any()]
             if len(proven) == 1 and len(read_marks(cells.words)) == len(cells.words):
                 shown.add(proven[0])

@@ -10,7 +10,7 @@ from jaxtest.errors import InputError, note, warn
 from jaxtest.tables.cells import codes
 from jaxtest.tables.cells.columns import words_of
 from jaxtest.tables.cells.missing import read_marks
-from jaxtest.tables.cells.number_forms import OTHER, Cells, decimal_mark, survey
+from jaxtest.tables.cells.number_forms import OTHER, Cells, classify, decimal_mark
 from jaxtest.tables.input import settle
 from jaxtest.tables.limits import LARGEST_COUNT
 from jaxtest.tables.table import Column, as_text
@@ -29,7 +29,7 @@ class _Written(NamedTuple):
     hidden: Mask | None = None
     """The rows that say they are suppressed, if any does."""
     ranged: Mask | None = None
-    """Those of them that give a range."""
+    """The suppressed rows that give a range, as <5 does."""
 
 
 def _read(column: Column, whole: bool, strict: bool, quietly: bool) -> _Written:
@@ -63,7 +63,7 @@ def _parse(column: Column, whole: bool, strict: bool, quietly: bool) -> tuple[_W
 
 def _cells_of(column: Column) -> tuple[Cells, Mask]:
     """The distinct cells, and which of them the user has named as missing. Those are made blank."""
-    cells = survey(column.distinct()[1])
+    cells = classify(column.distinct()[1])
     named = cells.text.str.lower().isin(codes.stated_codes(column.table.stated)[0]).to_numpy()
     return cells.without(named), named
 
@@ -156,7 +156,7 @@ def as_proportions(column: Column, strict: bool, quietly: bool = False) -> Float
 
 
 def _rates(column: Column, strict: bool, quietly: bool) -> tuple[Floats, int]:
-    """The rates as written, and the one that means all: 1 or 100."""
+    """The rates as written, and the value that means 100%: 1 or 100."""
     rates, signed, hidden, _ = _read(column, False, strict, quietly)
     unit = column.table.stated.rates if signed is None else "percent"
     named = bool({"percent", "percentage", "pct", "perc"}.intersection(words_of(column.name)))
@@ -200,6 +200,6 @@ def rate_step(column: Column) -> float:
 
 
 def _last_digit(column: Column, whole: int) -> float:
-    """The worth of the finest decimal that is written, as a proportion, and 1% at most."""
+    """The place value of the finest decimal that is written, as a proportion, and 1% at most."""
     decimals = _cells_of(column)[0].text.str.extract("^[0-9]*[.,]([0-9]+)$")[0].dropna().str.len()
     return min(0.01, 1 / (10 ** min(max(decimals, default=0), 9) * whole))

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxtest.arrays import Integers
 from jaxtest.errors import warn
-from jaxtest.tables.cells.date_forms import month_of
+from jaxtest.tables.cells.date_forms import full_year, month_of
 from jaxtest.tables.table import Column
 
 _LABEL = re.compile(r"\D*((?:19|20)?\d\d) ?[-/_\u2013\u2014] ?((?:19|20)?\d\d)\D*")
@@ -17,11 +17,11 @@ _SUMMER = 8  # weeks
 
 
 def first_year(text: str) -> int | None:
-    """That of a season such as 2022-23, 2022/2023 or 22/23."""
+    """The year in which a season starts, from a label such as 2022-23, 2022/2023 or 22/23."""
     if not (label := _LABEL.fullmatch(text)) or (int(label[2]) - int(label[1])) % 100 != 1:
         return None
     year = int(label[1])
-    return year if year > 99 else year + (1900 if year >= 69 else 2000)
+    return year if year > 99 else full_year(year)
 
 
 def numbers_in(column: Column) -> Integers:
@@ -49,7 +49,7 @@ def _calendar_years(first_years: Integers, weeks: Integers) -> Integers:
     best = np.flatnonzero(spans == spans.min())
     if np.any(clocks[best] != clocks[best[0]]):
         warn(
-            f"The table does not show when its seasons open, so they are taken to open in week "
+            f"The table does not show when its seasons start, so they are taken to start in week "
             f"{_OPENINGS[best[0]]}. If not, some dates are a year out: give the calendar year or a full date."
         )
     return first_years + (weeks < _OPENINGS[best[0]])
@@ -77,8 +77,6 @@ def weeks_of_seasons(texts: list[str]) -> list[str] | None:
     return [f"{year}-{week}" for year, week in zip(_calendar_years(years, weeks), weeks, strict=True)]
 
 
-def close_a_summer(years: Integers, weeks: Integers) -> Integers:
-    """The years with weeks on both sides of New Year, if as seasons they would close a gap in summer."""
-    both = np.intersect1d(years[weeks <= 2], years[weeks >= 51])
-    closer = np.ptp(_as_seasons(years, weeks), axis=1).min() + _SUMMER <= np.ptp(52 * years + weeks)
-    return both if closer else both[:0]
+def closes_a_summer(years: Integers, weeks: Integers) -> bool:
+    """Whether reading the years as seasons would close a gap in summer."""
+    return bool(np.ptp(_as_seasons(years, weeks), axis=1).min() + _SUMMER <= np.ptp(52 * years + weeks))

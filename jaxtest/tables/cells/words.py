@@ -45,12 +45,12 @@ _CASES = _set("cases detections casos cas falle casi nachweise")
 _RATES = _set("percent percentage pct perc rate share proportion ratio taux anteil tasa porcentaje prozent")
 _POSITIVITY = _set("positivity positivite positividad positividade positivita positivenanteil positivrate")
 TOTALS = _set("total totals totale totales totaal gesamt insgesamt all")
-FILLERS = TOTALS | _set(
+UNIT_WORDS = TOTALS | _set(
     "number num no n nb of for count counts new daily weekly performed done reported results people cum "
     "cumulative accumulated anzahl nombre numero aantal de"
 )
 MEASURING = _POSITIVE | _NEGATIVE | _FOUND | _NOT | _TESTS | _CASES | _RATES | _POSITIVITY
-_COUNTING = FILLERS | _TESTS | _CASES
+_COUNTING = UNIT_WORDS | _TESTS | _CASES
 _COUNTING |= _set("value values val freq frequency obs persons amount wert valeur valor valore waarde antal")
 PATHOGENS = _set(
     "flu influenza rsv covid covid19 sars hmpv adeno adenovirus rhino rhinovirus piv parainfluenza norovirus "
@@ -66,7 +66,7 @@ _NUMBERED = re.compile(r"(?i)(?:day|week|wk|w|kw|month)[ _.-]?(\d{1,3})")
 
 
 def result_of(text: str) -> str | None:
-    """Whether a result is among the "positives" or "negatives", is "void", or is no known word.
+    """The kind of a result: "positives", "negatives", "void" (no result), or None for an unknown word.
 
     A dash is void, since only a plus sign in its column shows that it is a minus.
     """
@@ -103,7 +103,7 @@ def measure_in(label: Hashable) -> str | None:
 
 def measure_of(label: Hashable) -> str | None:
     """The role of a name that says nothing else."""
-    return measure_in(label) if set(words_of(label)) <= MEASURING | FILLERS else None
+    return measure_in(label) if set(words_of(label)) <= MEASURING | UNIT_WORDS else None
 
 
 def is_counting(label: Hashable) -> bool:
@@ -129,7 +129,7 @@ def is_identifying(label: Hashable) -> bool:
 
 def is_unit(label: Hashable) -> bool:
     """Whether a name says only how something is counted, as n, % and Cumulative do."""
-    return set(words_of(label)) <= FILLERS | _RATES
+    return set(words_of(label)) <= UNIT_WORDS | _RATES
 
 
 def heading_date(label: str) -> str | None:

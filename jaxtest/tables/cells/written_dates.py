@@ -80,7 +80,8 @@ def _choose(
         forms = forms[-1:]  # ISO 8601's month
     if forms[0].example == "Aug-20" and stated != "months" and unit != "month":
         raise InputError(
-            f"Dates such as {first!r} lack the day or the year. If the day: {settle('date_form', 'months')}"
+            f"Dates such as {first!r} lack the day or the year. Are they months? "
+            + settle("date_form", "months")
         )
     if any(not np.array_equal(fitting[form], fitting[forms[0]]) for form in forms):
         raise InputError(

@@ -15,7 +15,7 @@ _FEWEST_RATES = 8  # fewer may all be round numbers by chance
 
 
 class Ranges(NamedTuple):
-    """Of the positives, with NaN where they are known exactly or not at all."""
+    """The range of each row's positives, with NaN where they are known exactly or not at all."""
 
     least: Floats
     most: Floats

@@ -21,7 +21,7 @@ _MOST_CANDIDATES = 8
 
 
 def find_copies(
-    table: Table, rows: Rows, order: Integers, used: Collection[Hashable], by: Sequence[Column] = ()
+    table: Table, rows: Rows, order: Integers, used: Collection[Hashable], by: Sequence[Column]
 ) -> Integers:
     """The sorted rows that copy the one before in every column. Any other repeat is refused."""
     same = (rows.series[1:] == rows.series[:-1]) & (rows.days[1:] == rows.days[:-1])

@@ -23,7 +23,7 @@ ROLES = ("tests", "positives", "negatives", "positivity")
 def result_columns(
     table: Table, named: dict[str, list[Column]], running: Collection[str] = ()
 ) -> dict[str, list[Column]]:
-    """Two roles and their columns: those that were named, and others that the table bears out.
+    """Two roles and their columns: those that the user named, and others that the table confirms.
 
     `running` has the counts that are running totals.
     """

@@ -39,7 +39,7 @@ def warn_of_rolling_sums(rows: Rows, labels: Sequence[Hashable]) -> None:
 def warn_of_unequal_spans(labels: Sequence[Hashable]) -> None:
     if len({max(_named_span([label]), 1) for label in labels}) > 1:
         warn(
-            f"The names {' and '.join(map(repr, labels))} speak of different spans of time. If the counts "
+            f"The names {' and '.join(map(repr, labels))} suggest different periods. If the counts "
             "are not of the same days, the estimates are wrong."
         )
 

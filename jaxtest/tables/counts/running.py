@@ -34,7 +34,7 @@ def running_counts(cumulative: bool, running: str | None) -> tuple[str, ...]:
 
 
 def _rises_and_falls(rows: Rows) -> tuple[Integers, Integers]:
-    """Of the positives and of the tests. Counts of single dates fall about as often as they rise."""
+    """How often the positives and the tests rise, and fall. Daily counts do both about equally."""
     series, days, *counts = (values[:_ROWS_JUDGED] for values in rows)
     onward = (series[1:] == series[:-1]) & (days[1:] > days[:-1])
 
@@ -71,7 +71,7 @@ def warn_of_running_totals(rows: Rows, results: Mapping[str, list[Column]], stat
     )
 
 
-def own_counts(totals: Rows, running: Collection[str] = _COUNTS) -> tuple[Rows, Mask, Mask]:
+def own_counts(totals: Rows, running: Collection[str]) -> tuple[Rows, Mask, Mask]:
     """Each row's rise since its series' last complete row, the rises of no one date, and the changes of unit.
 
     Those rises are heaps that open a series, end a long gap, make up for a fall in tests or change the unit.
@@ -106,7 +106,7 @@ def _refuse_unsteady(totals: Rows, runs: Mask) -> None:
         if steady := _which(~unsteady & (rises > 20 * falls)):
             fix = f"give {_only(steady[0])} instead"
         raise InputError(
-            f"The {refused[-1]} fall about as often as they rise, so they are no running totals. Name other "
+            f"The {refused[-1]} fall about as often as they rise, so they are not running totals. Name other "
             f"columns, or {fix}."
         )
 
@@ -153,6 +153,6 @@ def warn_of_breaks(rows: Sequence[int] | pd.Index) -> None:
         others = f" (and {len(rows) - 1:,} more like it)" * (len(rows) > 1)
         warn(
             f"A running total seems to change its unit in row {rows[0]}{others}, as from people to "
-            "specimens: it leaps, and goes on at another pace. Estimates before and after do not compare. "
-            "Fit the two periods apart, or give each its own bias."
+            "specimens: it jumps, and then rises at another pace. Estimates before and after are not "
+            "comparable. Fit the two periods apart, or give each its own bias."
         )

@@ -42,7 +42,7 @@ class Counts(NamedTuple):
     results: Mapping[str, list[Column]]
     """The columns that the counts were read from, by role."""
     breaks: Mask
-    """Heaps at which a running total changes its unit, so that earlier and later rows do not compare."""
+    """Heaps at which a running total changes its unit, as from people to specimens."""
 
     def by_row(self, values: Floats) -> Floats:
         """One number, or a column of the user's table, as a value for each sorted row."""

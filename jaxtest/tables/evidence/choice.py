@@ -66,7 +66,7 @@ def _usual_options(table: Table, named: Reading, running: Collection[str]) -> di
 def _confirmed(
     evidence: Evidence, usual: list[Reading], others: list[Reading], named: Reading
 ) -> list[Reading]:
-    """A column can speak for unusual names only if it could have spoken for the usual ones."""
+    """The readings that a spare column confirms. Those with usual names come first."""
     if found := [reading for reading in usual if "positivity" not in reading and evidence.confirms(reading)]:
         return found
     topic = topic_of(itertools.chain(*map(columns_used, [named, *usual])))
@@ -101,7 +101,7 @@ def _is_possible(evidence: Evidence, reading: Reading) -> bool:
 
 
 def _merit(evidence: Evidence, reading: Reading, running: Collection[str]) -> tuple[float, ...]:
-    """Least for the likeliest. All else being equal, the right two counts rise and fall together."""
+    """A sort key, likeliest first. All else being equal, the right two counts rise and fall together."""
     unsuited = [
         heading_of(column.name).own == (role in running or len(running) == 2)
         for role, columns in reading.items()

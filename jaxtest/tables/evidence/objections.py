@@ -16,7 +16,6 @@ from jaxtest.tables.evidence.spare import (
     last_digit,
     mostly,
     quiet_numbers,
-    some_rows,
 )
 from jaxtest.tables.table import Column
 
@@ -61,7 +60,7 @@ def _as_percentages(evidence: Evidence, reading: Reading, named: Reading) -> Rea
     (column,), tested = reading["positives"], {"tests": reading["tests"]}
     if column.cells.dtype.kind in "iub":
         return None
-    glance = some_rows(column, slice(None, None, len(column.cells) // _GLANCE + 1))
+    glance = column.pick(slice(None, None, len(column.cells) // _GLANCE + 1))
     if glance.plain_numbers() is None and glance.cells.astype("str").str.contains("%").mean() > 0.5:
         return None if "positives" in named else tested | {"positivity": [column]}
     if not np.any(quiet_numbers(glance) % 1 > 0):
@@ -210,6 +209,6 @@ def refuse_swapped(reading: Reading, positives: Floats, tests: Floats, otherwise
     if above > 1 and above >= 9 * np.count_nonzero(positives < tests):
         swapped = {"tests": reading["positives"], "positives": reading["tests"]}
         raise InputError(
-            f"positives is above tests in {above:,} of {len(tests):,} rows. {otherwise}"
+            f"The positives exceed the tests in {above:,} of {len(tests):,} rows. {otherwise}"
             f"Are they swapped? If so, give {_flags(swapped)}"
         )

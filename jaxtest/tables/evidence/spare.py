@@ -1,4 +1,4 @@
-"""What a table's spare columns show of a reading, on a sample that does not depend on the order of rows."""
+"""Whether a table's unused columns confirm a choice of counts, judged on a sample of its rows."""
 
 import contextlib
 import dataclasses
@@ -17,7 +17,7 @@ from jaxtest.tables.evidence.headings import heading_of
 from jaxtest.tables.table import Column, Table
 
 Reading = Mapping[str, list[Column]]
-"""Two roles, and the columns to add up for each."""
+"""One way to read the counts: two roles, such as tests and positives, with the columns to sum for each."""
 
 _MOSTLY = 0.9
 _SAMPLE = 4000
@@ -63,20 +63,15 @@ def quiet_numbers(column: Column, whole: bool = True) -> Floats:
     return np.where(np.abs(values) < 1e15, values, np.nan)
 
 
-def some_rows(column: Column, rows: Integers | slice) -> Column:
-    table = column.table
-    return Column(column.cells.iloc[rows], dataclasses.replace(table, cells=table.cells.iloc[rows]))
-
-
 def last_digit(values: Floats) -> float:
-    """The worth of the last decimal that any value needs, or 0 if they are not rounded."""
+    """The place value of the last decimal that any value needs, or 0 if they are not rounded."""
     known = values[np.isfinite(values)]
     rounded = (digits for digits in range(7) if np.allclose(known.round(digits), known, rtol=2e-7, atol=0))
     return next((10.0**-digits for digits in rounded), 0.0)
 
 
 class Evidence:
-    """No cell is read until something is asked."""
+    """The columns whose names suggest a count or a rate. No cell is read until something is asked."""
 
     def __init__(self, table: Table, named: Reading) -> None:
         self._table, self._named = table, named
@@ -92,13 +87,13 @@ class Evidence:
         return [column for columns in ranked for column in columns[:_MOST_OF_A_KIND]]
 
     def spare(self, reading: Reading, role: str, topic: frozenset[str] | None = None) -> list[Column]:
-        """Those outside the reading whose names go no further than its topic, or than this one."""
+        """The unused columns of a role whose names add nothing to `topic`, by default the reading's own."""
         topic = topic_of(columns_used(reading)) if topic is None else topic
         return [c for c in self.kind(role) if c.name not in labels_used(reading) and topic_of([c]) <= topic]
 
     @functools.cached_property
     def _rows(self) -> Integers | slice:
-        """They are picked by a hash of their counts."""
+        """The sample, picked by a hash of the counts so that it does not depend on the order of rows."""
         if len(self._table) <= _SAMPLE:
             return slice(None)
         plainest = [
@@ -113,7 +108,7 @@ class Evidence:
 
     def values(self, column: Column, whole: bool = True) -> Floats:
         if (column.name, whole) not in self._read:
-            self._read[column.name, whole] = quiet_numbers(some_rows(column, self._rows), whole)
+            self._read[column.name, whole] = quiet_numbers(column.pick(self._rows), whole)
         return self._read[column.name, whole]
 
     def days(self) -> Integers:
@@ -128,7 +123,7 @@ class Evidence:
         return np.sum([self.values(column) for column in columns], axis=0)
 
     def counts(self, reading: Reading) -> Sample:
-        """Of a reading of two counts."""
+        """The positives and tests that a reading of two counts gives."""
         sums = {role: self.total(columns) for role, columns in reading.items()}
         positives = sums["positives"] if "positives" in sums else sums["tests"] - sums["negatives"]
         return Sample(positives, sums["tests"] if "tests" in sums else positives + sums["negatives"])

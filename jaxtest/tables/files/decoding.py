@@ -34,7 +34,7 @@ def as_utf8(data: bytes, stated: str | None, name: str) -> bytes:
         text = data
     if b"\0" in text:
         line = text.count(b"\n", 0, text.index(b"\0")) + 1
-        raise InputError(f"{name} is no table of text, or is damaged: line {line:,} has a zero byte.")
+        raise InputError(f"{name} is not a text table, or is damaged: line {line:,} has a zero byte.")
     return text
 
 

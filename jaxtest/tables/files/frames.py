@@ -36,7 +36,7 @@ def read_json(text: bytes, name: str) -> pd.DataFrame:
     except (ValueError, RecursionError) as error:
         raise InputError(f"Cannot read {name} as JSON: {error}.") from None
     if not (isinstance(records, list) and all(isinstance(record, dict) for record in records)):
-        raise InputError(f"{name} is JSON, but no list with an object for each row.")
+        raise InputError(f"{name} is JSON, but not a list with an object for each row.")
     return pd.DataFrame(records)
 
 
@@ -51,7 +51,7 @@ def as_cells(frame: Any, name: str) -> pd.DataFrame:
             return _from_pandas(frame, name)
     except pa.ArrowException as error:
         raise InputError(
-            f"{name} is no frame, or has a type of column that cannot be read: {error}"
+            f"{name} is not a data frame, or has a type of column that cannot be read: {error}"
         ) from None
     raise InputError(f"The data must be a path, or a pandas or Polars frame, not {type(frame).__name__}.")
 

@@ -46,7 +46,7 @@ def _find_header(rows: Sequence[Sequence[object]], stated: int | None, name: str
     if stated is not None:
         if stated > len(rows) or not filled[stated - 1]:
             raise InputError(
-                f"Row {stated:,} of {name} is blank or out of reach, so it cannot be the header."
+                f"Row {stated:,} of {name} is blank or past the end, so it cannot be the header."
             )
         return stated - 1
 
@@ -95,7 +95,7 @@ def _heads_dates(row: Sequence[object], below: Sequence[Sequence[object]]) -> bo
 
 class Header(NamedTuple):
     place: int
-    """That of its last row."""
+    """The place of its last row."""
     names: list[str]
     stacked: dict[Hashable, tuple[str, ...]]
     """The parts of the names that take two rows."""

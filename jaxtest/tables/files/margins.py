@@ -1,4 +1,4 @@
-"""The rows under a header that are no data: blanks, units, totals and notes."""
+"""The rows under a header that are not data: blanks, units, totals and notes."""
 
 import contextlib
 import math
@@ -59,14 +59,15 @@ def _empty_rows(labels: list[str], cells: pd.DataFrame) -> Mask:
     first = cells.iloc[:, 0].astype("str")
     suspects = np.flatnonzero((first < "!") | (first == labels[0]))  # quick, and then exact
     for at, label in enumerate(labels):
-        suspects = suspects[_is(cells.iloc[suspects, at], "", label)]
+        if suspects.size:  # Arrow copies a whole column to take even no rows from it
+            suspects = suspects[_is(cells.iloc[suspects, at], "", label)]
     empty = np.zeros(len(cells), bool)
     empty[suspects] = True
     return empty
 
 
 def _is_word(text: str) -> bool:
-    """Whether a cell is no mistyped number or date, and no mark for a missing one."""
+    """Whether a cell is a word, and not a mistyped number or date or a mark for a missing one."""
     several = len(re.findall(r"[^\W\d]{3,}", text)) > 1
     return read_mark(text) is None and not is_date(text) and (several or not re.search(r"\d", text))
 
@@ -95,7 +96,7 @@ class _Body:
         return ["NA" if text.lower() in self._codes and not is_value(text) else text for text in texts]
 
     def rows_aside(self) -> list[int]:
-        """The numbers of a first row that gives units, and of the last rows that are no data."""
+        """The numbers of a first row that gives units, and of the last rows that are not data."""
         start, end = int(self._is_units(self._row(0))), len(self._cells)
         for place in range(end - 1, max(end - _ROWS_SEEN, start), -1):
             if self._is_note(place) or self._is_total(place):
@@ -133,7 +134,7 @@ class _Body:
         return bool(_REMARK.fullmatch(first)) or apart or misplaced or undated
 
     def _is_total(self, place: int) -> bool:
-        """A row with a date is never one, and a name alone does not make one: Somme is also a place."""
+        """A row with a date is never a total, and a name alone proves nothing: Somme is also a place."""
         row = self._row(place)
         dates, called = [row[at] for at in self._dates], any(map(_TOTAL.fullmatch, row))
         if any(map(is_date, dates)):

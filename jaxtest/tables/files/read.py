@@ -57,7 +57,7 @@ def _read_file(data: bytes, stated: Input, name: str) -> Table:
 
         return read_workbook(data, stated, name)
     if stated.sheet is not None:
-        raise InputError(f"A sheet is given, but {name} is no workbook.")
+        raise InputError(f"A sheet is given, but {name} is not a workbook.")
     if data.startswith(b"PAR1"):
         return _typed(read_parquet(data, name), stated, name)
     for start, kind in _NO_TABLES.items():

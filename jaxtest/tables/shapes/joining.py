@@ -32,7 +32,7 @@ from jaxtest.tables.shapes.pairs import heading_in
 from jaxtest.tables.shapes.shaped import Asked, Shaped, listed, unmerged, with_cells
 from jaxtest.tables.shapes.subtotals import is_called_total
 from jaxtest.tables.shapes.where import selected
-from jaxtest.tables.shapes.wide import date_headings, melted, one_measure, stacked
+from jaxtest.tables.shapes.wide import concatenated, date_headings, melted, one_measure
 from jaxtest.tables.table import Column, Table, as_text
 
 _SECOND = "In the positives: "
@@ -40,7 +40,7 @@ _NO_PLACES = {"population", "pop", "code", "id", "fips", "column", "index", "lat
 
 
 def read_positives(stated: Input) -> Table:
-    """They are taken to be written and laid out like the tests, unless they have settings of their own."""
+    """The second table. It is read with the first one's options, unless it is an `Input` itself."""
     source = stated.source if stated.positives_file is None else stated.positives_file
     if isinstance(source, Input):
         return selected(read_beside(source, "positives"))
@@ -123,7 +123,7 @@ def _lengthwise(table: Table, role: str, asked: Asked) -> tuple[Shaped, list[Has
                 headings = {at: heading_in(heading) for at, heading in headings.items()}
             return melted(table, one_measure(table, headings, role), asked), []
     table = unmerged(table, _names(counts))
-    parts = stacked([table.cells[name] for name in _names(counts)])
+    parts = concatenated([table.cells[name] for name in _names(counts)])
     rows = np.tile(np.arange(len(table)), len(counts))
     whole = summed(Column(parts.set_axis(table.cells.index[rows]), table), rows, len(table), False, True)
     cells = table.cells.drop(columns=_names(counts)).assign(**{role: whole.array})
@@ -163,7 +163,7 @@ def _likely_counts(numbers: Sequence[Column], role: str) -> list[Column]:
     mixed = 0 < len(called) < len(numbers) <= 3 or any(measure_in(c.name) == "positivity" for c in called)
     if len(counts) > 1 or (not counts and (len(numbers) < 2 or mixed)):
         raise InputError(
-            f"No one column is named like a count of {role}. Those of numbers are: "
+            f"No single column is named like a count of {role}. The numeric columns are: "
             f"{listed(_names(numbers)) or 'none'}. Name it with --{role} ({role}= in Python)."
         )
     return counts
@@ -197,7 +197,7 @@ def _series(
 ) -> tuple[Integers, list[Hashable], list[Hashable]]:
     """The series of each row of both tables, the columns to join by, and those that were not asked for."""
     shared = [name for name in one.cells if name in two.cells and name not in ("tests", "positives", *when)]
-    both = with_cells(one, pd.DataFrame({n: stacked([one.cells[n], two.cells[n]]) for n in shared}))
+    both = with_cells(one, pd.DataFrame({n: concatenated([one.cells[n], two.cells[n]]) for n in shared}))
     side = np.repeat([0, 1], [len(one), len(two)])
     named = [get_column(both, name, "by") for name in asked.names if has_column(both, name)]
 
@@ -239,7 +239,7 @@ def _report_unmatched(table: Table, lone: Integers, keys: list[Hashable], has: s
         if name in table.cells:
             codes, texts = Column(table.cells[name], table).texts()
             wholly += texts[np.bincount(codes, ~unmatched) == 0].tolist()
-    which = f", among them all for {listed(wholly)}" if wholly else ""
+    which = f", including every count for {listed(wholly)}" if wholly else ""
     warn(
         f"{lone.size:,} counts of {has} have no {lacks} to match{which}. The first is in "
         f"{table.row(unmatched)} of the {has}. They are kept, with the {lacks} missing."
@@ -264,7 +264,7 @@ def _side_by_side(
             still = name != "tests" and is_constant(Column(one.cells[name], one), series, first)
             columns[name] = one.cells[name].reset_index(drop=True).reindex(lent if still else mine)
         else:
-            columns[name] = stacked([one.cells[name], two.cells[name]]).take(source)
+            columns[name] = concatenated([one.cells[name], two.cells[name]]).take(source)
     index = one.cells.index.append(two.cells.index)[source]
     return pd.DataFrame({name: cells.set_axis(index) for name, cells in columns.items()}, index)
 

@@ -15,7 +15,7 @@ from jaxtest.tables.cells.missing import read_mark
 from jaxtest.tables.files.header import is_value
 from jaxtest.tables.table import Column, Table, as_text
 
-TIMES = ("date", "day", "week", "month", "year", "season")
+_TIMES = ("date", "day", "week", "month", "year", "season")
 _ISO_MOMENT = r"\d{4}-\d\d-\d\d[T ].*"
 _TIME_OF_DAY = r"(?:[T ,]+| at )\d\d?:\d\d.*$"
 _ROWS_TRIED = 2_000
@@ -35,11 +35,11 @@ def kind_of(column: Column) -> str:
         return "dates"
     if 2 * sum(map(is_value, texts)) < len(texts):
         return "names"
-    return "dates" if role_of(column.name) in TIMES else "numbers"
+    return "dates" if role_of(column.name) in _TIMES else "numbers"
 
 
 def when_of(table: Table, named: Any, needed: bool) -> list[Column]:
-    """The columns of the date. Unless they are `needed`, a doubt about them leaves the table undated."""
+    """The columns of the date. Unless they are `needed`, the table is undated if they are unclear."""
     try:
         with hushed():
             return date_columns(table, named)
@@ -50,7 +50,7 @@ def when_of(table: Table, named: Any, needed: bool) -> list[Column]:
 
 
 def without_times(column: Column) -> Column:
-    """Each test may have a moment of its own, which would be slow to read."""
+    """Dates without their times of day, which would make every cell distinct and so slow to read."""
     cells = column.cells
     if cells.dtype.kind == "M" and not isinstance(cells.dtype, pd.ArrowDtype):
         cells = cells.dt.tz_localize(None).dt.normalize()
@@ -106,7 +106,7 @@ def repeated(group: Integers) -> Mask:
 
 def is_constant(column: Column, group: Integers, first: Integers) -> bool:
     """Whether each row has the cell of its group's `first` row. Most columns that vary show it early."""
-    for part in (Column(column.cells.iloc[:_ROWS_TRIED], column.table), column):
+    for part in (column.pick(slice(_ROWS_TRIED)), column):
         leaders = first[group[: len(part.cells)]]
         if not any(
             np.array_equal(codes := read()[0], codes[leaders]) for read in (part.distinct, part.texts)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping, Set
 
 from jaxtest.errors import InputError, note, warn
 from jaxtest.tables.cells.columns import as_list, is_named_running, unit_of, words_of
-from jaxtest.tables.cells.words import FILLERS, MEASURING, heading_date, is_unit, measure_in, measure_of
+from jaxtest.tables.cells.words import MEASURING, UNIT_WORDS, heading_date, is_unit, measure_in, measure_of
 from jaxtest.tables.counts.results import ROLES
 from jaxtest.tables.shapes.keys import kind_of
 from jaxtest.tables.shapes.shaped import Asked, Shaped, listed, unmerged
@@ -47,7 +47,7 @@ def by_pairs(table: Table, asked: Asked) -> Shaped | None:
     if len(whole) == 1:
         return _only_pair(table, asked, next(iter(whole.values())), stems)
     if strays:
-        warn(f"Left out for want of a second count to go with them: the columns {listed(strays)}.")
+        warn(f"The columns {listed(strays)} are left out, since no second count goes with them.")
     unused = {at for key in headed if key not in whole for at in headed[key].values()}
     unused |= {at for stem, at in plain.items() if stem not in stems}
     grid = _with_companions(table, whole, unused)
@@ -59,7 +59,7 @@ def by_pairs(table: Table, asked: Asked) -> Shaped | None:
 
 
 def codes_among(table: Table) -> set[str]:
-    """The codes of places that head pairs of columns. Beside FR tests, NO tests is no number of tests."""
+    """The codes of places that head pairs of columns. Beside "FR tests", "NO tests" is Norway's."""
     starts = Counter(
         tuple(word for word in words_of(label) if word not in MEASURING - {"no"})
         for label in table.cells.columns
@@ -108,7 +108,7 @@ def _headed_columns(table: Table, asked: Asked, stems: Mapping[str, str]) -> dic
         if (stem is None and role in (None, *stems.values())) or kind_of(table.column(at)) != "numbers":
             continue
         heading = heading_in(label, stem or "", codes)
-        key = tuple(word for word in words_of(heading) if word not in (FILLERS | MEASURING) - codes)
+        key = tuple(word for word in words_of(heading) if word not in (UNIT_WORDS | MEASURING) - codes)
         limit = key[-1:] in (("lower",), ("upper",))
         if heading_date(heading) or not (
             limit or unit_of(heading) or _SPAN.search(heading) or _DERIVED.intersection(key)
@@ -141,7 +141,9 @@ def _spaced(table: Table) -> list[str]:
 
 def heading_in(label: str, stem: str = "", codes: Set[str] = frozenset()) -> str:
     """A name without the words that say what is counted. Test Valley keeps its Test."""
-    heading = _without(label, (MEASURING | set(words_of(stem))).difference(codes), FILLERS.difference(codes))
+    heading = _without(
+        label, (MEASURING | set(words_of(stem))).difference(codes), UNIT_WORDS.difference(codes)
+    )
     return f"Test {heading}" if heading and label.startswith(f"Test {heading} ") else heading
 
 
@@ -149,7 +151,7 @@ def _has(label: str, part: str) -> bool:
     return bool(words_of(part)) and f" {' '.join(words_of(part))} " in f" {' '.join(words_of(label))} "
 
 
-def _without(label: str, words: frozenset[str] | set[str], fillers: frozenset[str] = FILLERS) -> str:
+def _without(label: str, words: frozenset[str] | set[str], fillers: frozenset[str] = UNIT_WORDS) -> str:
     """What is left of a name, as it is written. A filler goes from either end, but New York keeps its New."""
     kept = [found for found in _WORD.finditer(label) if not set(words_of(found[0])) <= words]
     while kept and kept[-1][0].lower() in fillers:

@@ -68,7 +68,7 @@ def _has_counts(table: Table, asked: Asked) -> bool:
 
 
 def _count_labels(table: Table, asked: Asked) -> list[Hashable]:
-    """Of the columns with merged cells."""
+    """The names of the columns that hold counts, if the table has merged cells."""
     if not table.merged:
         return []
     named = [name for names in asked.counts.values() for name in split_names(table, names)]

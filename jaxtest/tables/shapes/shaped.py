@@ -1,4 +1,4 @@
-"""What a verb asks of a table, and the table in that shape."""
+"""What a function such as `fit` asks of a table, and the table in that shape."""
 
 import contextlib
 import dataclasses
@@ -35,13 +35,14 @@ class Asked(NamedTuple):
         return {role: self.given[role] for role in ROLES if self.given.get(role) is not None}
 
     def labels(self, table: Table) -> list[Hashable]:
-        """Those of the names that the table has, as it spells them."""
+        """The `names` that are columns of the table, as the table spells them."""
         return [get_column(table, name, "by").name for name in self.names if has_column(table, name)]
 
     def new_name(self, table: Table, usual: Hashable) -> Hashable:
-        """For a column that a shape creates: the one that is asked for and lacking, unless it is mistyped."""
+        """The name of a column that reshaping creates: one that the user gave and the table lacks, if any."""
         labels = [str(label) for label in table.cells.columns]
         lacking = {name for name in self.names if not has_column(table, name)}
+        # A name that is close to a column's is more likely a typing error.
         if len(lacking) == 1 and not difflib.get_close_matches(str(*lacking), labels, cutoff=0.75):
             return lacking.pop()
         return free_name(table, usual)

@@ -31,7 +31,7 @@ def conditions_of(stated: Input) -> Conditions:
 
 
 def met_by(table: Table, conditions: Conditions) -> Conditions:
-    """Those whose column the table has."""
+    """The conditions whose column the table has."""
     return {name: values for name, values in conditions.items() if has_column(table, name)}
 
 
@@ -51,7 +51,7 @@ def selected(table: Table, conditions: Conditions | None = None) -> Table:
 
 
 def _holding(column: Column, value: str) -> Mask:
-    """As it is written, or else in another case, or else as the same date."""
+    """The rows that hold `value`: as it is written, or else in another case, or else as the same date."""
     codes, texts = column.texts()
     if (same := texts == value).any() or (same := texts.str.casefold() == value.casefold()).any():
         return np.asarray(same)[codes]

@@ -24,7 +24,7 @@ _KINDS = {
 
 
 def date_headings(table: Table) -> dict[int, str]:
-    """By the place of their columns. There are two at least, or none."""
+    """The dates that head columns, by the place of each column. There are two at least, or none."""
     dates = {at: heading_date(as_text(label)) for at, label in enumerate(table.cells.columns)}
     found = {at: date for at, date in dates.items() if date}
     return found if len(found) > 1 else {}
@@ -67,7 +67,9 @@ def melted(table: Table, grid: Grid, asked: Asked, unused: Collection[int] = ())
     cells = rest.cells.take(rows)
     cells.insert(len(others) if all(dates) else 0, name, pd.Index(headings.take(parts)))
     for measure in measures:
-        stack = stacked([table.cells.iloc[:, c[measure]] if measure in c else None for c in grid.values()])
+        stack = concatenated(
+            [table.cells.iloc[:, c[measure]] if measure in c else None for c in grid.values()]
+        )
         cells[measure] = pd.Series(stack.array.take(parts * len(table) + rows), cells.index, stack.dtype)
     note(f"The table is wide: {name!r} is taken from the headings {listed(list(grid), 4)}.")
     if not all(dates):
@@ -76,7 +78,7 @@ def melted(table: Table, grid: Grid, asked: Asked, unused: Collection[int] = ())
     return Shaped(with_cells(table, cells), {**asked.given, "date": name}, found=[c.name for c in names])
 
 
-def stacked(parts: Sequence[pd.Series | None]) -> pd.Series:
+def concatenated(parts: Sequence[pd.Series | None]) -> pd.Series:
     """One below another. None stands for as many blanks as the first that is given has cells."""
     first = next(part for part in parts if part is not None)
     blanks = first.iloc[:0].reset_index(drop=True).reindex(range(len(first)))

@@ -46,7 +46,7 @@ def layout_of(outcomes: Outcomes, columns: Sequence[Column], rows: Integers, kep
     positive = np.isin(codes, outcomes.roles.get("positives", codes[:1]))
     if positive.all() or not positive.any():
         positive = codes == codes[:1]
-    parts = {column: without_times(Column(column.cells.iloc[rows], column.table)) for column in columns}
+    parts = {column: without_times(column.pick(rows)) for column in columns}
     kinds = {column: kind_of(column) for column in columns}
 
     def repeats(group: Integers) -> float:
@@ -108,7 +108,7 @@ def find_counts(table: Table, outcomes: Outcomes, asked: Asked) -> list[Column]:
 
 
 def may_count(column: Column) -> bool:
-    """Unless it is named for a person's trait or code, or never repeats in a large table."""
+    """Whether it could hold counts. A person's trait or code cannot, nor a column that never repeats."""
     if is_identifying(column.name) or _TRAITS.intersection(words_of(column.name)):
         return False
     return len(column.cells) <= _ROWS_JUDGED or len(some_texts(column, 2_000)) < 2_000
@@ -119,14 +119,12 @@ def _looks_like_counts(column: Column, outcomes: Outcomes, rows: Integers) -> bo
     if not (outcomes.are_results and {"positives", "negatives"} <= set(outcomes.roles)):
         return True
     parts = (rows[np.isin(outcomes.codes[rows], outcomes.roles[role])] for role in ("positives", "negatives"))
-    positives, negatives = (
-        total_of(Column(column.cells.iloc[part], column.table)) / max(len(part), 1) for part in parts
-    )
+    positives, negatives = (total_of(column.pick(part)) / max(len(part), 1) for part in parts)
     return negatives > 2 * positives
 
 
 def _rows_to_judge(outcomes: Outcomes, columns: Sequence[Column]) -> Integers:
-    """Of a large table, those of some dates."""
+    """All rows or, in a large table, the rows of some of its dates."""
     size = len(outcomes.codes)
     dated = [column for column in columns if kind_of(column) == "dates"]
     if size <= _ROWS_JUDGED or not dated:
@@ -172,7 +170,7 @@ def _ambiguous_count(outcomes: Outcomes, likely: Sequence[Column]) -> InputError
     )
     otherwise = f" If each row is one test, give {outcome} alone." * outcomes.are_results
     return InputError(
-        f"The table seems long, with outcomes in {outcomes.column.name!r}, but the column that counts them "
-        f"is in doubt. Give {outcome} with {flags} (in Python, jaxtest.Input(data, outcome=..., count=...))."
-        f"{several}{otherwise}"
+        f"The table seems long, with outcomes in {outcomes.column.name!r}, but it is not clear which column "
+        f"holds the counts. Give {outcome} with {flags} (in Python, jaxtest.Input(data, outcome=..., "
+        f"count=...)).{several}{otherwise}"
     )

@@ -13,6 +13,7 @@ from jaxtest.tables import limits
 from jaxtest.tables.ambiguity import quoted
 from jaxtest.tables.cells.columns import get_column, not_found, words_of
 from jaxtest.tables.cells.words import measure_in, result_of
+from jaxtest.tables.counts.results import ROLES
 from jaxtest.tables.shapes.keys import (
     days_of,
     first_rows,
@@ -33,7 +34,6 @@ from jaxtest.tables.shapes.long.sums import (
     warn_of_mixtures,
 )
 from jaxtest.tables.shapes.shaped import (
-    ROLES,
     Asked,
     Shaped,
     free_name,
@@ -76,7 +76,7 @@ def _pivoted(table: Table, outcomes: Outcomes, count: Hashable | None, asked: As
     with ThreadPoolExecutor() as pool:
         list(pool.map(Column.distinct, when + named))
     if count is None and (blank := _undated(when)) is not None:
-        warn(f"Left out for want of a date: {blank.sum():,} tests, the first in {table.row(blank)}.")
+        warn(f"Left out because they have no date: {blank.sum():,} tests, the first in {table.row(blank)}.")
         dated = outcomes._replace(codes=outcomes.codes[~blank])
         return _pivoted(with_cells(table, table.cells[~blank]), dated, None, asked)
 
@@ -148,7 +148,7 @@ def _undated(when: Sequence[Column]) -> Mask | None:
 
 
 def _tallied(outcomes: Outcomes, group: Integers, asked: Asked) -> pd.DataFrame:
-    """Of a line list. Its tests are those with a result."""
+    """The counts of a line list, by group. Only rows with a result count as tests."""
     size, roles = len(outcomes.values), outcomes.roles
     all_negative = len(roles.get("negatives", [])) + outcomes.void.sum() == size and "negatives" in roles
     if not outcomes.are_results or (len(roles) < 2 and not all_negative):
@@ -183,7 +183,7 @@ def _gathered(outcomes: Outcomes, count: Column, group: Integers, parts: Parts, 
 
     def part(places: Sequence[int]) -> tuple[Column, Integers]:
         mine = np.flatnonzero(parts.rows & np.isin(outcomes.codes, places))
-        return Column(count.cells.iloc[mine], count.table), group[mine]
+        return count.pick(mine), group[mine]
 
     counts = {role: summed(*part(ats), size, zero, adds=role != "positivity") for role, ats in roles.items()}
     for role in needed:

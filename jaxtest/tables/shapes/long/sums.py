@@ -39,7 +39,7 @@ _MOST_ROWS_COMPARED = 2_000_000
 
 
 def total_of(column: Column) -> float:
-    """Of the cells that can be read."""
+    """The sum of the cells that can be read."""
     if column.cells.empty:
         return 0.0
     try:
@@ -83,7 +83,7 @@ def _added(column: Column, group: Integers, size: int, known: Mask) -> pd.Series
 
 class Parts(NamedTuple):
     rows: Mask
-    """Those to add up: all but copies."""
+    """The rows to add up: all but copies."""
     strata: Integers
     """Each row's part of its group, such as one age. Every stratum should have each count."""
 
@@ -114,8 +114,8 @@ def check_sums(outcomes: Outcomes, count: Column, group: Integers, varying: Sequ
         note(f"The counts are added up over {listed([column.name for column in across])}.")
     else:
         warn(
-            f"Nothing tells {table.row(again)} from an earlier one but its count ({again.sum():,} in all). "
-            "They are added up. If they are revisions, keep one row of each."
+            f"{table.row(again).capitalize()} differs from an earlier row only in its count "
+            f"({again.sum():,} such rows). They are added up. If they are revisions, keep one row of each."
         )
     strata = numbered([group, *(column.texts()[0] for column in across)], len(group))
     return Parts(np.ones(len(cell), bool), strata)
@@ -152,9 +152,7 @@ def _check_parts(column: Column, count: Column, outcomes: Outcomes, coarser: boo
     codes, texts = column.texts()
     positive = np.isin(outcomes.codes, outcomes.roles.get("positives", []))
     with hushed():
-        counted = (
-            lenient_counts(Column(count.cells[positive], count.table)) if positive.any() else np.empty(0)
-        )
+        counted = lenient_counts(count.pick(positive)) if positive.any() else np.empty(0)
     parts = np.bincount(codes[positive], np.nan_to_num(counted), len(texts))
 
     def fix(value: str) -> str:
