@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from jaxtest.tables.table import PADDING, Column, Table
 Rates = ArrayLike | Beta | None
 
 _OTHER_COUNTS = ("deaths", "survey_tests", "survey_positives")
-_LEAST_SHAPE = 0.5  # below this a law's tail outreaches the nodes
+_LEAST_SHAPE = 0.5  # below this, a Beta's tail reaches beyond the quadrature's nodes
 
 
 class Rows:
@@ -122,11 +122,7 @@ class Rows:
         """These error rates, with the counts whose names begin with `prefix`."""
         with prefixed(f"For the {prefix[:-1]}: " if prefix else ""):
             means = stated.read_rates(self.table)
-        laws = stated.uncertain_rates
-        if any(min(law.a, law.b) < _LEAST_SHAPE for law in laws.values()):
-            raise InputError(
-                f"The Beta of an error rate needs both its numbers to be {_LEAST_SHAPE} or more."
-            )
+        laws = checked_betas(stated)
         fpr, fnr = (
             Shapes(self.each(law.a), self.each(law.b)) if (law := laws.get(rate)) else self.each(mean)
             for rate, mean in zip(("fpr", "fnr"), means, strict=True)
@@ -134,7 +130,7 @@ class Rows:
         return Sample(*self.counts(prefix), fpr, fnr)
 
     def beside(self, results: dict[str, Any]) -> pd.DataFrame:
-        """The results, after the columns of the data. One that has a result's name gets `_given`.
+        """The results, after the columns of the data.
 
         Counts come as they were read, unless that would lose a cell's text.
         """
@@ -146,12 +142,25 @@ class Rows:
         )
         for name, values in self._read.items():
             given[name] = as_reported(values)
-        for name in results:
-            free = f"{name}_given"
-            while free in given:
-                free += "_given"
-            given = given.rename(columns={name: free})
-        return pd.concat([given, pd.DataFrame(results)], axis=1)
+        return pd.concat([clear_of(given, results), pd.DataFrame(results)], axis=1)
+
+
+def clear_of(given: pd.DataFrame, results: Iterable[str]) -> pd.DataFrame:
+    """The user's columns, with `_given` added to any that has the name of a result."""
+    for name in results:
+        free = f"{name}_given"
+        while free in given:
+            free += "_given"
+        given = given.rename(columns={name: free})
+    return given
+
+
+def checked_betas(stated: Stated) -> dict[str, Beta]:
+    """The distributions of the uncertain error rates, by name."""
+    betas = stated.uncertain_rates
+    if any(min(beta.a, beta.b) < _LEAST_SHAPE for beta in betas.values()):
+        raise InputError(f"The Beta of an error rate needs both its numbers to be {_LEAST_SHAPE} or more.")
+    return betas
 
 
 def _read_samples(table: Table, given: dict[str, Any]) -> Shaped:

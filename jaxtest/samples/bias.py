@@ -44,6 +44,8 @@ def bias(
     sensitivity: Rates = None,
     survey_fpr: Rates = None,
     survey_fnr: Rates = None,
+    survey_specificity: Rates = None,
+    survey_sensitivity: Rates = None,
     prior: Normal = _PRIOR,
     level: float = 0.95,
     data: Source | None = None,
@@ -74,8 +76,14 @@ def bias(
         "deaths": {"deaths": deaths, "population": population, "ifr": ifr},
     }
     source = _only_source(sources)
-    if source != "survey" and not (survey_fpr is None and survey_fnr is None):
-        raise InputError("survey_fpr and survey_fnr are those of a survey, and none is given.")
+    survey_rates = {
+        "survey_fpr": survey_fpr,
+        "survey_fnr": survey_fnr,
+        "survey_specificity": survey_specificity,
+        "survey_sensitivity": survey_sensitivity,
+    }
+    if source != "survey" and (idle := [name for name, rate in survey_rates.items() if rate is not None]):
+        raise InputError(f"{idle[0]} belongs to a survey, and none is given. Leave it out.")
     rows = Rows(
         data,
         positives=positives,
@@ -87,11 +95,10 @@ def bias(
         specificity=specificity,
         sensitivity=sensitivity,
         **sources[source],
-        survey_fpr=survey_fpr,
-        survey_fnr=survey_fnr,
+        **survey_rates,
     )
     stream = rows.sample(rows.stated)
-    rows.refuse(stream.tests == 0, "The stream has no tests")
+    rows.refuse(stream.tests == 0, "The routine testing has no tests")
     unbiased, words = {"survey": _survey, "prevalence": _prevalence, "deaths": _deaths}[source](rows)
 
     tested, of_tested = map_rows(fit_log_odds, stream)
@@ -136,12 +143,14 @@ def _only_source(sources: dict[str, dict[str, Any]]) -> str:
 
 def _survey(rows: Rows) -> tuple[Sample, Words]:
     stated = rows.stated
-    of_survey = stated.for_survey(fpr=rows.arguments["survey_fpr"], fnr=rows.arguments["survey_fnr"])
+    keywords = "fpr", "fnr", "specificity", "sensitivity"
+    of_survey = stated.for_survey(**{name: rows.arguments[f"survey_{name}"] for name in keywords})
     for rate in of_survey.borrowed_from(stated):
         if rate in stated.uncertain_rates:
+            keyword = getattr(stated, rate).keyword
             raise InputError(
-                f"With an uncertain {rate}, give survey_{rate} too: they are taken as independent. "
-                "For one assay with validation counts, use maximum_likelihood."
+                f"With an uncertain {keyword}, give survey_{keyword} too, since the two are taken as "
+                "independent. For one assay with validation counts, use maximum_likelihood."
             )
     survey = rows.sample(of_survey, "survey_")
     rows.refuse(survey.tests == 0, "The survey has no tests")

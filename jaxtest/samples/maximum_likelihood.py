@@ -10,9 +10,9 @@ from scipy.linalg import null_space
 
 from jaxtest.arrays import Floats, Values
 from jaxtest.assumptions.levels import standard_score
-from jaxtest.assumptions.ranges import read_axes
+from jaxtest.assumptions.ranges import read_given_axes
 from jaxtest.assumptions.rates_and_bias import Stated
-from jaxtest.errors import InputError, check_choice
+from jaxtest.errors import InputError, check_choice, prefixed
 from jaxtest.fitting.curves.observations import elementwise_derivative
 from jaxtest.kernels.arguments import PARAMETERS
 from jaxtest.samples.arguments import Rows
@@ -20,7 +20,8 @@ from jaxtest.samples.methods.joint import KINDS, Problem, end_of_search, fit_joi
 from jaxtest.tables.cells.columns import get_column
 from jaxtest.tables.input import Source
 
-_WIDEST = 100.0  # on the working scale: with a larger standard error, the interval is the whole range
+_RATE_OF = {"specificity": "fpr", "sensitivity": "fnr"}
+_WIDEST = 100.0  # a standard error of log odds, beyond which the interval is the whole range
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,12 @@ def maximum_likelihood(
     bias: float | None = None,
     fpr: float | None = None,
     fnr: float | None = None,
+    specificity: float | None = None,
+    sensitivity: float | None = None,
     survey_fpr: float | None = None,
     survey_fnr: float | None = None,
+    survey_specificity: float | None = None,
+    survey_sensitivity: float | None = None,
     level: float = 0.95,
 ) -> MaximumLikelihood:
     """Estimate the `free` parameters, given the others, with Laplace's covariance.
@@ -53,37 +58,61 @@ def maximum_likelihood(
     """
     z = standard_score(level)
     positives, tests = _pooled(Rows(data))
+    labels = _free_labels(free)
+    given = _numbers(
+        prevalence=prevalence, bias=bias, fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity
+    )
+    valued = {_RATE_OF.get(name, name) for name in given}
+    unused = {"bias": not tests[0], "prevalence": not tests[:2].any()}
+    for name in PARAMETERS:
+        if name in labels and name in valued:
+            raise InputError(f"{labels[name]} is both free and given. Leave out one of the two.")
+        if name not in labels and name not in valued and not unused.get(name):
+            raise InputError(f"Give {name} a value, or name it in free.")
+    values = dict.fromkeys(labels, 0.0) | given
+    share, stated = values.pop("prevalence", 0.0), Stated.of(**values)
+    known = np.array([share, stated.bias.read(), *stated.read_rates()])
+    own = _survey_rates(
+        stated, fpr=survey_fpr, fnr=survey_fnr, specificity=survey_specificity, sensitivity=survey_sensitivity
+    )
+
+    chosen, names = np.isin(PARAMETERS, list(labels)), list(labels.values())
+    with jax.enable_x64(True):
+        centre, working = _fit(Problem(positives, tests, chosen, known, own), names)
+        if np.where(chosen, natural(centre), known)[2:].sum() >= 1:
+            raise InputError(
+                "The likeliest test is no better than chance. Are infected and uninfected swapped?"
+            )
+        # The logit of an accuracy is minus that of its error rate.
+        sign = np.array([-1.0 if labels.get(name) in _RATE_OF else 1.0 for name in PARAMETERS])
+        margin = np.zeros(len(PARAMETERS))
+        margin[chosen] = z * np.sqrt(np.diag(working))
+        point, lower, upper = np.asarray(natural(sign * centre + np.outer([0, -1, 1], margin)))[:, chosen]
+        slope = (sign * np.asarray(elementwise_derivative(natural)(centre)))[chosen]
+    covariance, index = working * np.outer(slope, slope), pd.Index(names, name="parameter")
+    columns = {"estimate": point, "se": np.sqrt(np.diag(covariance)), "lower": lower, "upper": upper}
+    return MaximumLikelihood(pd.DataFrame(columns, index), pd.DataFrame(covariance, index, names))
+
+
+def _free_labels(free: str | Sequence[str]) -> dict[str, str]:
+    """The free parameters in the model's order, each with the name that the user gave it."""
     names = [free] if isinstance(free, str) else list(free)
     if not names:
         raise InputError(f"free is empty. Name some of {', '.join(PARAMETERS)}.")
     for name in names:
-        check_choice("Each name in free", name, PARAMETERS, InputError)
-    given = dict(zip(PARAMETERS, (prevalence, bias, fpr, fnr), strict=True))
-    unused = {"bias": not tests[0], "prevalence": not tests[:2].any()}
-    for name, value in given.items():
-        if name in names and value is not None:
-            raise InputError(f"{name} is both free and given. Leave out one of the two.")
-        if name not in names and value is None and not unused.get(name):
-            raise InputError(f"Give {name} a value, or name it in free.")
-    known = np.array([_number(name, value, 0.0) for name, value in given.items()])
-    own = np.array([_number("fpr", survey_fpr, np.nan), _number("fnr", survey_fnr, np.nan)])
-    for rates in (known[2:], np.where(np.isnan(own), known[2:], own)):
-        Stated.of(fpr=rates[0], fnr=rates[1]).read_rates()
+        check_choice("Each name in free", name, (*PARAMETERS, *_RATE_OF), InputError)
+        if _RATE_OF.get(name) in names:
+            raise InputError(f"Name {_RATE_OF[name]} or {name} in free, not both: each is 1 minus the other.")
+    labels = {_RATE_OF.get(name, name): name for name in names}
+    return {name: labels[name] for name in PARAMETERS if name in labels}
 
-    chosen = np.isin(PARAMETERS, names)
-    names = [name for name in PARAMETERS if name in names]
-    with jax.enable_x64(True):
-        centre, working = _fit(Problem(positives, tests, chosen, known, own), names)
-        margin = np.zeros(len(PARAMETERS))
-        margin[chosen] = z * np.sqrt(np.diag(working))
-        point, lower, upper = np.asarray(natural(centre + np.outer([0, -1, 1], margin)))
-        slope = np.asarray(elementwise_derivative(natural)(centre))[chosen]
-    if np.where(chosen, point, known)[2:].sum() >= 1:
-        raise InputError("The likeliest test is no better than chance. Are infected and uninfected swapped?")
-    covariance, index = working * np.outer(slope, slope), pd.Index(names, name="parameter")
-    columns = {"estimate": point[chosen], "se": np.sqrt(np.diag(covariance))}
-    estimates = pd.DataFrame(columns | {"lower": lower[chosen], "upper": upper[chosen]}, index)
-    return MaximumLikelihood(estimates, pd.DataFrame(covariance, index, names))
+
+def _survey_rates(stated: Stated, **given: float | None) -> Floats:
+    """The survey's own FPR and FNR, with NaN for a rate that it shares."""
+    with prefixed("In the survey: "):
+        numbers = _numbers(**given)
+    survey = stated.for_survey(**numbers)
+    return np.where(np.isin(["fpr", "fnr"], survey.borrowed_from(stated)), np.nan, survey.read_rates())
 
 
 def _pooled(rows: Rows) -> tuple[Floats, ...]:
@@ -94,12 +123,12 @@ def _pooled(rows: Rows) -> tuple[Floats, ...]:
     return tuple(np.bincount(kind, counts, len(KINDS)).astype(np.float64) for counts in rows.counts())
 
 
-def _number(name: str, value: float | None, default: float) -> float:
-    if value is None:
-        return default
-    if np.ndim(value):
-        raise InputError(f"{name} must be one number.")
-    return float(read_axes(**{name: value})[name])
+def _numbers(**given: float | None) -> dict[str, float]:
+    """The values that are not None, checked by name."""
+    for name, value in given.items():
+        if np.ndim(value):
+            raise InputError(f"{name} must be one number.")
+    return {name: float(value) for name, value in read_given_axes(**given).items()}
 
 
 def _fit(problem: Problem, names: list[str]) -> tuple[Values, Floats]:

@@ -155,3 +155,31 @@ def test_maximum_likelihood_finds_a_bias_of_any_size():
 def test_maximum_likelihood_says_when_it_has_no_answer(table, known, message):
     with pytest.raises(InputError, match=message):
         jaxtest.maximum_likelihood(table, free=[name for name in ALL if name not in known], **known)
+
+
+def test_accuracies_stand_in_for_error_rates():
+    rates = {"fpr": 0.01, "fnr": 0.2, "survey_fpr": 0.002, "survey_fnr": 0.1}
+    accuracy = {"specificity": 0.99, "sensitivity": 0.8}
+    accuracy |= {"survey_specificity": 0.998, "survey_sensitivity": 0.9}
+    for function in (
+        lambda **given: jaxtest.bias(900, 5000, 60, 1000, **given).summary.drop(columns="flag"),
+        lambda **given: (
+            jaxtest.maximum_likelihood(study("stream", "survey"), free=ALL[:2], **given).estimates
+        ),
+    ):
+        assert_allclose(function(**accuracy), function(**rates), rtol=1e-6)
+        for both in ({"specificity": 0.99}, {"survey_sensitivity": 0.9}):
+            with pytest.raises(InputError, match="not both"):
+                function(**rates, **both)
+
+
+def test_a_free_accuracy_is_one_less_its_error_rate():
+    wanted = jaxtest.maximum_likelihood(study(*STUDY), free=ALL)
+    found = jaxtest.maximum_likelihood(study(*STUDY), free=["sensitivity", *ALL[:3]])
+    estimate, se, lower, upper = wanted.estimates.loc["fnr"]
+    assert_allclose(found.estimates.loc["sensitivity"], [1 - estimate, se, 1 - upper, 1 - lower])
+    assert_allclose(found.covariance, wanted.covariance * np.outer([1, 1, 1, -1], [1, 1, 1, -1]))
+    with pytest.raises(InputError, match="not both"):
+        jaxtest.maximum_likelihood(study(*STUDY), free=["sensitivity", *ALL])
+    with pytest.raises(InputError, match="both free and given"):
+        jaxtest.maximum_likelihood(study(*STUDY), free=ALL, sensitivity=0.8)

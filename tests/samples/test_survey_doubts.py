@@ -110,3 +110,17 @@ def test_the_reference_is_the_least_number(levels):
 def test_regress_knows_the_usual_names_of_a_pools_size():
     with pytest.warns(InputWarning, match="suggests pools"):
         _warn_of_pools(read_table(pd.DataFrame({"NUMBER OF MOSQUITOES": [5]})), [])
+
+
+def test_a_positivity_stands_in_for_the_positives():
+    table = pd.DataFrame({"job": ["clerk", "nurse"], "seen": [200, 100], "share": [0.1, 0.25]})
+    named = {"tests": "seen", "positivity": "share"}
+    assert counted(table, **named) == [45, 300]
+    found = jaxtest.regress(table, "job", **PERFECT, **named).coefficients
+    assert found.odds_ratio[1] == pytest.approx(3, rel=0.1)
+
+
+def test_a_group_named_like_a_result_keeps_its_column():
+    table = pd.DataFrame({"flag": ["a", "b"], "flag_given": ["c", "d"], "tests": 100, "positives": 20})
+    found = jaxtest.survey(table, by=["flag", "flag_given"], **PERFECT)
+    assert list(found)[:2] == ["flag_given_given", "flag_given"]

@@ -12,6 +12,7 @@ from jaxtest.assumptions.laws import Beta
 from jaxtest.assumptions.levels import standard_score
 from jaxtest.errors import InputError, check_choice, warn
 from jaxtest.runtime.devices import on_device
+from jaxtest.samples.arguments import clear_of
 from jaxtest.samples.latent import checks, likelihood, posterior
 from jaxtest.samples.latent.inputs import KINDS, Study, read_priors, read_study
 from jaxtest.tables.cells.columns import Names
@@ -90,7 +91,7 @@ def latent_class(
     flags = flags_where({flag: rows & stated.free for flag, rows in reasons.items()})
     laws = [_law(row, level) for row in pd.DataFrame(found).to_dict("records")]
     names = [(kind, name) for kind in KINDS for name in study.names(kind)]
-    table = _labelled(study, found | {"beta": list(map(in_writing, laws)), "flag": flag_names(flags)})
+    table = _labelled(study, found | {"beta": list(map(_as_typed, laws)), "flag": flag_names(flags)})
     return LatentClass(table, dict(zip(names, laws, strict=True)))
 
 
@@ -113,16 +114,14 @@ def _law(found: Mapping[Any, float], level: float) -> Beta | float:
     return Beta(float(f"{law.a:.5g}"), float(f"{law.b:.5g}"))
 
 
-def in_writing(law: Beta | float) -> str:
+def _as_typed(law: Beta | float) -> str:
     """As the commands take it."""
     return f"beta({law.a:.12g},{law.b:.12g})" if isinstance(law, Beta) else f"{law:.12g}"
 
 
 def _labelled(study: Study, columns: dict[str, Any]) -> pd.DataFrame:
-    """A column of `by` that has a result's name gets `_given`."""
     kinds = [kind for kind in KINDS for _ in study.names(kind)]
     tests = pd.Series([None] * len(study.populations) + 2 * study.tests, dtype="str")
     table = pd.DataFrame({"parameter": kinds, "test": tests} | columns)
-    populations = study.populations.convert_dtypes().reindex(table.index)
-    populations = populations.rename(columns=lambda name: f"{name}_given" if name in table else name)
+    populations = clear_of(study.populations.convert_dtypes().reindex(table.index), table.columns)
     return pd.concat([table.iloc[:, :2], populations, table.iloc[:, 2:]], axis=1)

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit, ndtri
+from scipy.special import logit
 
 from jaxtest import proportions
 from jaxtest.arrays import Floats, Mask, Values, each_array
+from jaxtest.assumptions.levels import standard_score
 from jaxtest.errors import note
 from jaxtest.fitting.estimate import Estimate, Interval, correct_interval
 from jaxtest.kernels.positivity import Assumptions, among_tested, corrected, readings
@@ -46,7 +47,7 @@ def correct_surveys(
     device: str,
 ) -> Correction:
     """Every array has a value for each survey. The `padded` FPR and FNR are for Lang and Reiczigel."""
-    z = -ndtri((1 - level) / 2)
+    z = standard_score(level)
     if interval == "likelihood-ratio":
         estimate, converged = _searched(positives, negatives, assumed, z, device=device)
         return Correction(estimate, _observed(positives, negatives, assumed), converged)

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from jaxtest.arrays import Floats, Integers, Values
 from jaxtest.errors import InputError, note
 from jaxtest.samples.regression.formula import Formula, Term
-from jaxtest.samples.regression.variables import Factor, Numeric, Reread, Variable, holds_numbers, missing
+from jaxtest.samples.regression.variables import Factor, Numeric, Variable, holds_numbers, missing
 from jaxtest.samples.surveys.records import Records
 from jaxtest.tables.cells.columns import get_column
 from jaxtest.tables.shapes.keys import first_rows, numbered
@@ -23,12 +23,13 @@ _MOST_COEFFICIENTS, _MOST_INTERCEPTS = 190, 20_000
 
 Entries = tuple[Integers, Floats]
 """A term has one entry in each row of the matrix: its column within the term, and its value."""
-Columns = Callable[[str], Column]
+ColumnFinder = Callable[[str], Column]
 _Key = tuple[tuple[str, str | None], ...]  # of a coefficient: each variable's name, with any level
 
 
-def columns_of(table: Table) -> Columns:
-    return functools.cache(lambda name: Reread(get_column(table, name, "the formula").cells, table))
+def column_finder(table: Table) -> ColumnFinder:
+    """Finds a formula's column by its name, once, so that its cells are parsed once."""
+    return functools.cache(lambda name: get_column(table, name, "the formula"))
 
 
 class Grouping(NamedTuple):
@@ -53,7 +54,7 @@ class Grouping(NamedTuple):
     def size(self) -> int:
         return len(self.groups[0])
 
-    def read(self, column: Columns) -> Integers:
+    def read(self, column: ColumnFinder) -> Integers:
         """Each row's group. Those that were not sampled are numbered after the others."""
         pairs = zip(self.groups, self.factors, strict=True)
         codes = [np.append(known, factor.read(column(factor.name))) for known, factor in pairs]
@@ -73,7 +74,7 @@ class Design(NamedTuple):
     def widths(self) -> list[int]:
         return [math.prod(len(self._choices(name)) for name in term) for term in self.terms]
 
-    def entries(self, column: Columns, rows: int) -> list[Entries]:
+    def entries(self, column: ColumnFinder, rows: int) -> list[Entries]:
         """Those of the fixed terms."""
         read = {name: _read(variable, column(name)) for name, variable in self.variables.items()}
         found = []
@@ -149,14 +150,14 @@ def as_matrix(entries: list[Entries], widths: list[int], rows: Values) -> sparse
     return matrix
 
 
-def read_design(formula: Formula, records: Records) -> tuple[Design, Records, Columns]:
+def read_design(formula: Formula, records: Records) -> tuple[Design, Records, ColumnFinder]:
     """Also the rows that have every variable, and their columns."""
-    column, fixed = columns_of(records.table), [term[0] for term in formula.fixed if len(term) == 1]
+    column, fixed = column_finder(records.table), [term[0] for term in formula.fixed if len(term) == 1]
     numeric = [name for name in fixed if name not in formula.references and holds_numbers(column(name))]
     for name in formula.names:
         if (absent := missing(column(name), name in numeric)).any():
             records = records.without(absent, f"with no {name}")
-            column = columns_of(records.table)
+            column = column_finder(records.table)
     variables: dict[str, Variable] = {}
     for name in fixed:
         if name in numeric:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.errors import warn
-from jaxtest.samples.regression.design import Design, as_matrix, columns_of
+from jaxtest.samples.regression.design import Design, as_matrix, column_finder
 from jaxtest.samples.regression.likelihood import Parameters
 from jaxtest.samples.regression.variables import missing
 from jaxtest.tables.cells.columns import has_column
@@ -52,7 +52,7 @@ class Prediction(NamedTuple):
 
 def predict(design: Design, draws: Parameters, table: Table) -> tuple[Prediction, Mask]:
     """For each row of the table. Also the rows in a group that was not sampled."""
-    column, random = columns_of(table), np.random.default_rng(1)
+    column, random = column_finder(table), np.random.default_rng(1)
     entries, widths = design.entries(column, len(table)), design.widths
     fixed, *sampled = np.split(draws.effects, np.cumsum([sum(widths), *(g.size for g in design.groupings)]))
     effects, absent, unsampled = [fixed], [], np.zeros(len(table), bool)

@@ -14,16 +14,17 @@ from jaxtest.assumptions.laws import Beta
 from jaxtest.assumptions.levels import check_level
 from jaxtest.assumptions.rates_and_bias import Stated
 from jaxtest.errors import InputError, note, prefixed, warn
+from jaxtest.samples.arguments import checked_betas, clear_of
 from jaxtest.samples.regression.chains import sample
-from jaxtest.samples.regression.design import Columns, Design, as_matrix, read_design
+from jaxtest.samples.regression.design import ColumnFinder, Design, as_matrix, read_design
 from jaxtest.samples.regression.formula import parse
 from jaxtest.samples.regression.likelihood import Cells, Parameters
 from jaxtest.samples.regression.model import Model
 from jaxtest.samples.regression.prediction import Prediction, predict
+from jaxtest.samples.surveys.columns import pool_columns
 from jaxtest.samples.surveys.population import read_population_table
 from jaxtest.samples.surveys.records import Records, read_records
-from jaxtest.tables.cells.columns import Names, as_list, get_columns, words_of
-from jaxtest.tables.cells.words import is_pool_size
+from jaxtest.tables.cells.columns import Names, as_list, get_columns
 from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 from jaxtest.tables.shapes.keys import first_rows, numbered
@@ -31,7 +32,6 @@ from jaxtest.tables.table import Table
 
 Rate = float | str | Beta | None
 
-_LEAST_SHAPE = 0.5
 _POSSIBLE = 0.05  # the chance at which false positives may be most of the positives
 _DRAWS_FOR_A_FLAG = 400
 _MANY_CELLS = 50_000
@@ -77,13 +77,8 @@ class Regression:
         limits, swamped = (np.concatenate(parts, axis=-1) for parts in zip(*summaries, strict=True))
         reasons = {Flag.NEAR_FPR: swamped > _POSSIBLE, Flag.NOT_SAMPLED: np.bincount(part, unsampled) > 0}
         results = _columns("prevalence", limits) | {"flag": flag_names(flags_where(reasons) | fit.flags)}
-        named = {
-            f"{names.name}_given" if names.name in results else names.name: names.array[
-                codes[first_rows(part)]
-            ]
-            for codes, names in keys
-        }
-        return pd.DataFrame(named | results)
+        named = pd.DataFrame({names.name: names.array[codes[first_rows(part)]] for codes, names in keys})
+        return clear_of(named, results).assign(**results)
 
 
 def regress(
@@ -97,6 +92,7 @@ def regress(
     positives: Names = None,
     tests: Names = None,
     negatives: Names = None,
+    positivity: Names = None,
     prior_sd: float = 1.5,
     level: float = 0.95,
 ) -> Regression:
@@ -118,11 +114,11 @@ def regress(
     if not (isinstance(prior_sd, numbers.Real) and 0.01 <= prior_sd <= 10):
         raise InputError(f"prior_sd must be a number from 0.01 to 10, not {prior_sd!r}.")
     stated = Stated.of(fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
-    laws, parsed = stated.uncertain_rates, parse(formula)
-    if any(min(law.a, law.b) < _LEAST_SHAPE for law in laws.values()):
-        raise InputError(f"The Beta of an error rate needs both its numbers to be {_LEAST_SHAPE} or more.")
+    laws, parsed = checked_betas(stated), parse(formula)
     named = [*parsed.names, *(rate.value for rate in stated if isinstance(rate.value, str))]
-    records = read_records(data, named, positives=positives, tests=tests, negatives=negatives)
+    records = read_records(
+        data, named, positives=positives, tests=tests, negatives=negatives, positivity=positivity
+    )
     design, records, columns = read_design(parsed, records)
     _warn_of_pools(records.table, [*(columns(name).name for name in parsed.names), *as_list(tests)])
     cells = _summed(design, records, columns, stated)
@@ -139,11 +135,11 @@ def regress(
     draws = model.parameters(points)
     means = {name: np.average(getattr(cells, name), weights=cells.tests) for name in ("fpr", "fnr")}
     rates = means | dict(zip(laws, draws.rates, strict=True))
-    positivity = cells.positives.sum() / cells.tests.sum()
+    observed = cells.positives.sum() / cells.tests.sum()
     reasons = {
         Flag.NOT_CONVERGED: not converged,
-        Flag.BELOW_FPR: positivity < means["fpr"],
-        Flag.ABOVE_SENSITIVITY: positivity > 1 - means["fnr"],
+        Flag.BELOW_FPR: observed < means["fpr"],
+        Flag.ABOVE_SENSITIVITY: observed > 1 - means["fnr"],
     }
     even = np.broadcast_to(rates["fpr"] / (rates["fpr"] + 1 - rates["fnr"]), points.shape[1])
     fit = _Fit(design, draws, even, int(flags_where(reasons)), level)
@@ -151,12 +147,11 @@ def regress(
 
 
 def _warn_of_pools(table: Table, used: list[Hashable]) -> None:
-    pooled = [name for name in table.cells if is_pool_size(name) or {"pool", "pools"} & {*words_of(name)}]
-    if labels := [name for name in pooled if name not in used]:
+    if labels := [name for name in pool_columns(table) if name not in used]:
         warn(f"Column {labels[0]!r} suggests pools, but regress takes each test to be of one individual.")
 
 
-def _summed(design: Design, records: Records, columns: Columns, stated: Stated) -> Cells:
+def _summed(design: Design, records: Records, columns: ColumnFinder, stated: Stated) -> Cells:
     """Rows that the model cannot tell apart are one cell. Cells are sorted, so the rows' order is lost."""
     size = len(records.table)
     entries = design.entries(columns, size)

@@ -1,6 +1,5 @@
 """The columns that a formula names, as numbers or as levels, read alike in the data and in a population."""
 
-import functools
 import re
 from typing import NamedTuple
 
@@ -18,17 +17,6 @@ from jaxtest.tables.table import Column
 
 _NUMBER = re.compile(r"[-+\u2212]?(?!0\d)[\d.,]*\d(?:[eE][-+]?\d+)?%?")  # 01 is a code
 _LARGEST = 1e100
-
-
-class Reread(Column):
-    """A column whose texts are wanted several times."""
-
-    @functools.cached_property
-    def _texts(self) -> tuple[Integers, pd.Index]:
-        return super().texts()
-
-    def texts(self) -> tuple[Integers, pd.Index]:
-        return self._texts
 
 
 class Numeric(NamedTuple):
@@ -133,7 +121,7 @@ def _constant(column: Column) -> InputError:
 
 
 def _like(column: Column, names: list[str]) -> Column:
-    return Reread(pd.Series(names, name=column.name, dtype="str"), column.table)
+    return Column(pd.Series(names, name=column.name, dtype="str"), column.table)
 
 
 def _natural(name: str) -> list[str | int]:

@@ -155,8 +155,13 @@ def _can_be_size(sizes: np.ndarray) -> np.ndarray:
     return (sizes >= 1) & (sizes <= _LARGEST_POOL) & (sizes == np.round(sizes))
 
 
+def pool_columns(table: Table) -> list[Hashable]:
+    """The columns whose names suggest that the tests are of pools."""
+    return [label for label in table.cells if is_pool_size(label) or {"pool", "pools"} & {*words_of(label)}]
+
+
 def _warn_of_pools(table: Table) -> None:
-    if labels := [label for label in table.cells.columns if {"pool", "pools"} & set(words_of(label))]:
+    if labels := pool_columns(table):
         warn(
             f"Column {labels[0]!r} suggests pools, but each test is taken to be of one individual. Give "
             "--pool-size (pool_size= in Python), as a number or a column."

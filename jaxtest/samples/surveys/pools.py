@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, xlogy
+from scipy.special import xlogy
 
 from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.assumptions.levels import standard_score
 from jaxtest.kernels.positivity import Assumptions, in_pools, readings, shares_at
 from jaxtest.proportions import bisect
 from jaxtest.samples.surveys.design import Design, shared, totals
@@ -27,7 +28,7 @@ class Peak(NamedTuple):
     """Whether some prevalence between the limits does not fit."""
 
 
-class Pools(NamedTuple):
+class PoolLikelihood(NamedTuple):
     """A value for each size of pool in each group, in order of group. The counts are weighted.
 
     The methods take log odds of prevalence, with the groups on the last axis.
@@ -40,7 +41,7 @@ class Pools(NamedTuple):
     assumed: Assumptions
 
     @classmethod
-    def of(cls, design: Design, size: Floats, assumed: Assumptions) -> tuple["Pools", Integers]:
+    def of(cls, design: Design, size: Floats, assumed: Assumptions) -> tuple["PoolLikelihood", Integers]:
         """Also gives each row's place among them."""
         kind = numbered([design.group, size.astype(np.int64)], len(size))
         positives = totals(kind, design.weight * design.positives)
@@ -88,7 +89,7 @@ class Pools(NamedTuple):
         grid = np.sort(np.vstack([grid, *modes]), axis=0)
         heights = self._over(grid, self.log_likelihood)
         top = heights.max(axis=0)
-        floor = top - ndtri((1 - level) / 2) ** 2 / 2
+        floor = top - standard_score(level) ** 2 / 2
         fits, groups = heights >= floor, np.arange(count)
 
         def limit(nodes: Floats, fits: Mask) -> Floats:

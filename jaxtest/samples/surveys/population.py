@@ -46,9 +46,10 @@ class Population(NamedTuple):
 def read_population_table(source: Source) -> Population:
     with prefixed("In the population table: "):
         table = selected(read_table(source))
-        if (column := people_column(table, _PEOPLE, _COUNTS, _SHARES)) is None:
+        if (column := _people_column(table)) is None:
             raise InputError(
-                f"Found no column of people. Name it population. It has {listed(list(table.cells.columns))}."
+                "Found no column of people. Name it population. The table has "
+                f"{listed(list(table.cells.columns))}."
             )
         keys = [key for key in table.columns() if key.name != column.name and not _is_count(key)]
         warn_of_totals(keys)
@@ -62,15 +63,16 @@ def _is_count(column: Column) -> bool:
     return bool(count_role(column.name)) and kind_of(column) == "numbers"
 
 
-def people_column(table: Table, *usual: set[str]) -> Column | None:
-    """The only column of numbers with a word of the first of these sets that any has."""
-    for words in usual or (_PEOPLE,):
+def _people_column(table: Table) -> Column | None:
+    """The column of numbers that is named like a population, or else like a count, or else like a share."""
+    for words in (_PEOPLE, _COUNTS, _SHARES):
         found = [c for c in table.columns() if words & set(words_of(c.name)) and kind_of(c) == "numbers"]
         found = [column for column in found if not _NOT_PEOPLE & set(words_of(column.name))]
         found = [column for column in found if set(words_of(column.name)) <= words] or found
-        if len(found) > 1 and usual:
+        if len(found) > 1:
             raise InputError(
-                f"The people could be in {listed([c.name for c in found])}. Name one population."
+                f"The population could be in {listed([c.name for c in found])}. Rename the right column "
+                "to population."
             )
         if found:
             return found[0]

@@ -39,7 +39,7 @@ class Standardised(NamedTuple):
     """The groups with a cell that has people and no tests."""
 
 
-def read_cells(source: Source, table: Table, design: Design, groups: pd.DataFrame) -> Cells:
+def read_population_cells(source: Source, table: Table, design: Design, groups: pd.DataFrame) -> Cells:
     """From a table of the population, or from the data's own column of it, where each row is a cell."""
     if isinstance(source, str) and has_column(table, source):
         return _own_cells(table, source, design)

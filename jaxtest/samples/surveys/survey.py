@@ -12,13 +12,14 @@ from jaxtest.assumptions.levels import check_level
 from jaxtest.assumptions.rates_and_bias import Stated
 from jaxtest.errors import InputError, warn
 from jaxtest.kernels.positivity import Assumptions, readings
+from jaxtest.samples.arguments import clear_of
 from jaxtest.samples.row_assumptions import validated
 from jaxtest.samples.surveys.columns import point_out_design, read_design, read_pool_sizes
 from jaxtest.samples.surveys.design import Design, Positivity, weighted_positivity
 from jaxtest.samples.surveys.limits import Rate, infected_limits, infected_share
-from jaxtest.samples.surveys.pools import Pools
+from jaxtest.samples.surveys.pools import PoolLikelihood
 from jaxtest.samples.surveys.records import read_records
-from jaxtest.samples.surveys.standardising import read_cells, standardise
+from jaxtest.samples.surveys.standardising import read_population_cells, standardise
 from jaxtest.tables.cells.columns import Names, as_list
 from jaxtest.tables.cells.numbers import as_reported
 from jaxtest.tables.counts.pools import MEMBERS_AS_TESTS, are_members
@@ -53,6 +54,7 @@ def survey(
     positives: Names = None,
     tests: Names = None,
     negatives: Names = None,
+    positivity: Names = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """The prevalence in each group of `by`, allowing for the survey's design and the test's errors.
@@ -71,7 +73,9 @@ def survey(
     rates = _read_rates(stated)
     named = _column_names(by=by, weight=weight, strata=strata, cluster=cluster)
     named += [name for name in (pool_size, poststratify) if isinstance(name, str)]
-    records = read_records(data, named, positives=positives, tests=tests, negatives=negatives)
+    records = read_records(
+        data, named, positives=positives, tests=tests, negatives=negatives, positivity=positivity
+    )
     plan = {"weight": weight, "strata": strata, "cluster": cluster, "poststratify": poststratify}
     point_out_design(records.table, plan, named)
     table, design, names = read_design(records, by, weight, strata, cluster)
@@ -87,7 +91,7 @@ def survey(
             raise InputError(f"{MEMBERS_AS_TESTS} If it counts pools, name it with --tests.")
         found = _of_pools(design, sizes, rates, level, simple=all(part is None for part in plan.values()))
     elif poststratify is not None:
-        cells = read_cells(poststratify, table, design, names)
+        cells = read_population_cells(poststratify, table, design, names)
         design, expected, sampled, incomplete = standardise(design, cells)
         found = _of_tests(design, expected, sampled, rates, level)
         found.flags[Flag.EMPTY_CELL] = incomplete
@@ -99,8 +103,7 @@ def survey(
     results = {"tests": as_reported(tested), "positives": as_reported(positive)} | _judged(
         found, design, tested
     )
-    names = names.rename(columns={name: f"{name}_given" for name in results}).reset_index(drop=True)
-    return pd.concat([names, pd.DataFrame(results)], axis=1)
+    return pd.concat([clear_of(names, results).reset_index(drop=True), pd.DataFrame(results)], axis=1)
 
 
 def _read_rates(stated: Stated) -> tuple[Rate, Rate]:
@@ -143,7 +146,7 @@ def _of_pools(design: Design, sizes: Floats, rates: tuple[Rate, Rate], level: fl
     So where the likelihood's own limits do not hold, those of that positivity are turned into prevalence.
     """
     assumed, tested = Assumptions(0.0, rates[0].value, rates[1].value), design.total(design.tests)
-    pools, kind = Pools.of(design, sizes, assumed)
+    pools, kind = PoolLikelihood.of(design, sizes, assumed)
     peak = pools.peak(level)
     log_odds = pools.steadied(peak.prevalence, tested)
     leverage, expected = pools.leverage(log_odds), readings(*pools.infected(log_odds), assumed)[0]
