@@ -44,9 +44,11 @@ class Rows:
         sequences = {}
         for name, value in given.items():
             if isinstance(value, str) and table is None:
-                raise InputError(f"{name} is {value!r}, which is no number, and there is no table of data.")
+                raise InputError(
+                    f"{name} is {value!r}, which is not a number, and there is no table with such a column."
+                )
             if (shape := np.shape(np.asarray(value, object))) and (len(shape) > 1 or not shape[0]):
-                raise InputError(f"{name} must be a number, or a flat sequence with a number at least.")
+                raise InputError(f"{name} must be a number, or a flat sequence of one or more numbers.")
             if shape:
                 sequences[name] = np.asarray(value)
         lengths = {
@@ -77,7 +79,7 @@ class Rows:
         return values
 
     def columns(self, name: str) -> list[Column]:
-        """Those to add up for this argument. A number stands in every row."""
+        """The columns to add up for this argument. A single number is repeated in every row."""
         value = self.arguments[name]
         if isinstance(value, str):
             return get_columns(self.table, value, name)
@@ -164,7 +166,7 @@ def checked_betas(stated: Stated) -> dict[str, Beta]:
 
 
 def _read_samples(table: Table, given: dict[str, Any]) -> Shaped:
-    """A row for each sample. A verb without counts of results has its table reshaped only on request."""
+    """A row for each sample. For a function that takes no positives, only `outcome` reshapes the table."""
     named = {
         name: get_column(table, value, name).name
         for name, value in given.items()

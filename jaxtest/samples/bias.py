@@ -1,4 +1,4 @@
-"""`jaxtest.bias`: the testing bias of a stream, from a random survey, a known prevalence or deaths."""
+"""`jaxtest.bias`: the bias of routine testing, from a random survey, a known prevalence or deaths."""
 
 from typing import Any
 
@@ -51,19 +51,48 @@ def bias(
     data: Source | None = None,
     device: str = "auto",
 ) -> Posterior:
-    """The estimate of the bias with Laplace's interval, and its posterior (5.1-5.4).
+    """Estimate the bias of routine testing, by comparing it with an unbiased measure of the prevalence.
 
-    The stream is set against one of three: a random survey; a `prevalence`; or the `deaths` in a `population`
-    with their infection fatality ratio, `ifr`. The prevalence and the ratio may each be a `Beta`.
+    The bias is the log odds ratio of being tested, infected against uninfected. Give the routine counts and
+    one of three things: the counts of a random survey, the `prevalence`, or `deaths` with `population` and
+    `ifr`. Each of these, and each rate, may be a number, a sequence or the name of a column of `data`.
 
-    Arguments are as in `posterior`. The survey's error rates default to the stream's. The summary begins
-    with estimate, se, laplace_lower and laplace_upper, which owe nothing to the prior. Where a positivity
-    is beyond the error rates they do not exist, and flag says why.
+    Args:
+        positives: The number of positives in routine testing.
+        tests: The number of routine tests.
+        survey_positives: The number of positives in a random survey of the same population.
+        survey_tests: The number of tests in that survey.
+        negatives: The number of negative routine tests, in place of `positives` or `tests`.
+        positivity: The share of routine tests that were positive, in place of `positives` or `tests`.
+        prevalence: The true prevalence. If it is uncertain, give a `Beta` whose two numbers are above 1.
+        deaths: The number of deaths from the infection. They measure the share who were ever infected.
+        population: The number of people among whom the deaths were counted.
+        ifr: The infection fatality ratio. If it is uncertain, give a `Beta` whose two numbers are above 1.
+        fpr: The routine test's false-positive rate, as a proportion. If it is uncertain, give a `Beta`.
+        fnr: The routine test's false-negative rate, in the same forms. Neither rate has a default.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        survey_fpr: The survey's false-positive rate. It defaults to the routine test's, if that is known.
+        survey_fnr: The survey's false-negative rate. It defaults to the routine test's, if that is known.
+        survey_specificity: The survey's specificity, in place of `survey_fpr`.
+        survey_sensitivity: The survey's sensitivity, in place of `survey_fnr`.
+        prior: The prior of the bias, as a `Normal` with an sd from 0.3 to 10.
+        level: The level of the confidence interval and of the credible intervals.
+        data: A path, a data frame or an `Input`, with a row for each sample. Counts are found in it without
+            being named if their columns have usual names.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one.
 
-    >>> bias(2500, 25_000, 143, 919, fpr=0, fnr=0).summary.estimate.round(2).item()
-    -0.51
-    >>> bias(2500, 25_000, prevalence=0.1553, fpr=0, fnr=0).summary.estimate.round(2).item()
-    -0.5
+    Returns:
+        A `Posterior` of the bias. After the columns of `data`, its `summary` has the maximum-likelihood
+            `estimate`, its `se` and its Wald interval (`laplace_lower`, `laplace_upper`), none of which uses
+            the prior. These four are blank if a sample's corrected prevalence is 0 or 1. Then come the
+            posterior's `mean`, `median`, `lower`, `upper`, `shortest_lower` and `shortest_upper`, and `flag`.
+
+    Examples:
+        >>> bias(2500, 25_000, 143, 919, fpr=0, fnr=0).summary.estimate.round(2).item()
+        -0.51
+        >>> bias(2500, 25_000, prevalence=0.1553, fpr=0, fnr=0).summary.estimate.round(2).item()
+        -0.5
     """
     z = standard_score(level)
     if not (isinstance(prior, Normal) and abs(prior.mean) <= 20 and 0.3 <= prior.sd <= 10):
@@ -98,7 +127,7 @@ def bias(
         **survey_rates,
     )
     stream = rows.sample(rows.stated)
-    rows.refuse(stream.tests == 0, "The routine testing has no tests")
+    rows.refuse(stream.tests == 0, "The routine sample has no tests")
     unbiased, words = {"survey": _survey, "prevalence": _prevalence, "deaths": _deaths}[source](rows)
 
     tested, of_tested = map_rows(fit_log_odds, stream)
@@ -128,7 +157,7 @@ def bias(
 
 
 def _only_source(sources: dict[str, dict[str, Any]]) -> str:
-    """The one whose arguments are given."""
+    """The name of the one source of the prevalence whose arguments are given."""
     given = [name for name, own in sources.items() if any(value is not None for value in own.values())]
     if len(given) != 1:
         raise InputError(
@@ -158,7 +187,7 @@ def _survey(rows: Rows) -> tuple[Sample, Words]:
 
 
 def _prevalence(rows: Rows) -> tuple[Sample | Floats, Words]:
-    """A Beta is what a survey with a perfect test would leave."""
+    """An uncertain prevalence becomes the survey, with a perfect test, whose posterior is that Beta."""
     share, perfect = _share(rows, "prevalence"), rows.each(0.0)
     known = (
         Sample(share.a - 1, share.a + share.b - 2, perfect, perfect) if isinstance(share, Shapes) else share
@@ -172,7 +201,7 @@ def _deaths(rows: Rows) -> tuple[Sample, Words]:
     rows.refuse(people == 0, "population is 0")
     rows.refuse(
         deaths >= people * moments(ifr)[0],
-        "The deaths over the ifr are the whole population or more",
+        "The deaths divided by the ifr imply that the whole population or more was infected",
         "Is the ifr too small, or are deaths and population swapped?",
     )
     survival = Shapes(ifr.b, ifr.a) if isinstance(ifr, Shapes) else 1 - ifr

@@ -21,13 +21,30 @@ def campaign(
     sensitivity: ArrayLike | None = None,
     data: Source | None = None,
 ) -> pd.DataFrame:
-    """The expected positives and two-by-two table of so many tests: `correct` in the other direction.
+    """Give the positives, false positives and false negatives to expect from planned testing.
 
-    Arguments are numbers, sequences, or columns of `data`.
+    This is `correct` in reverse. Each argument but `data` may be a number, a sequence or the name of a column
+    of `data`. The rates and the bias are taken as known, so none may be a `Beta` or a `Normal`.
 
-    >>> found = campaign(1000, 0.1, sensitivity=0.7, specificity=0.99)
-    >>> found.loc[0, ["false_positives", "false_negatives"]].round(6).tolist()
-    [9.0, 30.0]
+    Args:
+        tests: The number of tests planned.
+        prevalence: The share of the population that is infected.
+        fpr: The false-positive rate, as a proportion.
+        fnr: The false-negative rate, as a proportion. Neither rate has a default.
+        bias: The log odds ratio of being tested, infected against uninfected. It is 0 in a random sample.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        data: A path, a data frame or an `Input`, with a row for each plan.
+
+    Returns:
+        The columns of `data`, and then the expected `positives`, `infected`, `true_positives`,
+            `false_positives`, `false_negatives`, `true_negatives` and `errors` among the people tested, and
+            the predictive values `ppv` and `npv`.
+
+    Examples:
+        >>> found = campaign(1000, 0.1, sensitivity=0.7, specificity=0.99)
+        >>> found.loc[0, ["false_positives", "false_negatives"]].round(6).tolist()
+        [9.0, 30.0]
     """
     rows = Rows(
         data,

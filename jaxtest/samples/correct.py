@@ -35,17 +35,40 @@ def correct(
     data: Source | None = None,
     device: str = "auto",
 ) -> pd.DataFrame:
-    """The corrected prevalence (4.3), its interval, and the two-by-two table of the people tested.
+    """Correct the prevalence in one sample, or in each row of a table, for the test's errors.
 
-    Counts and assumptions are numbers, sequences, or columns of `data`, where the usual names are found
-    unasked. The negatives or the positivity may stand in for one count. The interval is clopper-pearson
-    unless wilson, blaker or likelihood-ratio is named. If an error rate is a `Beta` from validation counts
-    it is lang-reiczigel. A row that cannot be used is left blank, and its flag says why. Only the
-    likelihood-ratio interval needs a search, and so uses the `device`.
+    This is the Rogan-Gladen estimate, with a confidence interval. Each count, rate and bias may be a number,
+    a sequence or the name of a column of `data`. A row that cannot be used is left blank with a flag that
+    says why, and the other rows are still corrected.
 
-    >>> found = correct(1499, 28_464, sensitivity=0.7, specificity=0.99)
-    >>> found.loc[0, ["infected", "false_positives", "false_negatives"]].astype(float).round().tolist()
-    [1760.0, 267.0, 528.0]
+    Args:
+        positives: The number of positive tests.
+        tests: The number of tests done.
+        negatives: The number of negative tests, in place of `positives` or `tests`.
+        positivity: The share of tests that were positive, in place of `positives` or `tests`.
+        fpr: The false-positive rate, as a proportion. For validation counts, give `Beta.from_counts`.
+        fnr: The false-negative rate, in the same forms. Neither rate has a default.
+        bias: The log odds ratio of being tested, infected against uninfected. It is 0 in a random sample.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        interval: "clopper-pearson" (the default), "wilson", "blaker" or "likelihood-ratio". If a rate is a
+            `Beta`, the only choice is "lang-reiczigel".
+        deaths: The number of deaths among the people tested, if you want fatality ratios.
+        level: The confidence level of the interval.
+        data: A path, a data frame or an `Input`, with a row for each sample. Counts are found in it without
+            being named if their columns have usual names.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one. Only "likelihood-ratio" uses it.
+
+    Returns:
+        The columns of `data`, and then `prevalence`, `lower` and `upper` for the population. For the people
+            tested, it has `infected`, `true_positives`, `false_positives`, `false_negatives`,
+            `true_negatives`, `errors`, and the predictive values `ppv` and `npv`. With `deaths`, it has
+            `confirmed_fatality` and `infected_fatality`. The last column is `flag`.
+
+    Examples:
+        >>> found = correct(1499, 28_464, sensitivity=0.7, specificity=0.99)
+        >>> found.loc[0, ["infected", "false_positives", "false_negatives"]].astype(float).round().tolist()
+        [1760.0, 267.0, 528.0]
     """
     check_level(level)
     if isinstance(bias, Normal):

@@ -29,13 +29,30 @@ def fatality(
     level: float = 0.95,
     data: Source | None = None,
 ) -> pd.DataFrame:
-    """Deaths over the infected (ifr), and over those whom testing with this bias suggests (observed, 5.4).
+    """Give the infection fatality ratio, both as it is and as biased testing would show it.
 
-    The limits of each follow from `lower` and `upper`, those of the prevalence. With `random_deaths` they
-    allow for Poisson chance in the deaths too, and `level` should be that of the prevalence's interval.
+    The prevalence must be the share who were ever infected, as from an antibody survey. The first six
+    arguments may each be a number, a sequence or the name of a column of `data`.
 
-    >>> fatality(7, 12_597, 0.1553, lower=0.1231, upper=0.1896).iloc[0, :3].round(4).tolist()
-    [0.0036, 0.0029, 0.0045]
+    Args:
+        deaths: The number of deaths from the infection.
+        population: The number of people among whom the deaths were counted.
+        prevalence: The share of that population who were ever infected.
+        lower: The lower limit of the prevalence.
+        upper: The upper limit of the prevalence. Give both limits or neither.
+        bias: The log odds ratio of being tested, infected against uninfected. It changes only `observed`.
+        random_deaths: Whether the limits should also allow for Poisson variation in the number of deaths.
+        level: The confidence level for `random_deaths`. It should be the level of `lower` and `upper`.
+        data: A path, a data frame or an `Input`, with a row for each population.
+
+    Returns:
+        The columns of `data`, and then `ifr` and `observed`. `ifr` is the deaths divided by the number
+            infected. `observed` is the ratio that you would get by mistaking the prevalence among the tested
+            for the population's. With limits or `random_deaths`, each has `_lower` and `_upper` columns.
+
+    Examples:
+        >>> fatality(7, 12_597, 0.1553, lower=0.1231, upper=0.1896).iloc[0, :3].round(4).tolist()
+        [0.0036, 0.0029, 0.0045]
     """
     check_level(level)
     if isinstance(bias, Normal):
@@ -69,7 +86,7 @@ def fatality(
 def _limit(
     deaths: Floats, deaths_limit: Floats, infected: Floats, infected_limit: Floats, side: int
 ) -> Floats:
-    """A limit of the ratio: the margins of its two parts add in squares on the log scale.
+    """A limit of the ratio: on the log scale, the squared margins of its two parts are added.
 
     Without deaths only their limit counts. It is infinite if there may be nobody infected.
     """

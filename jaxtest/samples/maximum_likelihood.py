@@ -26,10 +26,15 @@ _WIDEST = 100.0  # a standard error of log odds, beyond which the interval is th
 
 @dataclass(frozen=True, eq=False)
 class MaximumLikelihood:
-    """What `jaxtest.maximum_likelihood` found."""
+    """The result of `maximum_likelihood`.
+
+    Attributes:
+        estimates: A row for each free parameter, indexed by its name, with `estimate`, `se`, `lower` and
+            `upper`. The limits are Wald's, on the log-odds scale for a proportion.
+        covariance: The covariance matrix of the estimates, with the same names on its rows and columns.
+    """
 
     estimates: pd.DataFrame
-    """estimate, se, lower and upper, indexed by parameter. A rate's interval is symmetric in its logit."""
     covariance: pd.DataFrame
 
 
@@ -49,12 +54,36 @@ def maximum_likelihood(
     survey_sensitivity: float | None = None,
     level: float = 0.95,
 ) -> MaximumLikelihood:
-    """Estimate the `free` parameters, given the others, with Laplace's covariance.
+    """Estimate any of the prevalence, the bias and the test's error rates jointly, by maximum likelihood.
 
-    `data` has the columns kind, positives and tests. The kind is "stream", "survey", or for a validation
-    study "infected" or "uninfected". Rows of a kind are added. All use one assay, unless the survey is
-    given its own rates. Raises `InputError` if the counts cannot tell the parameters apart, or if they
-    are likeliest on a boundary.
+    Each of the four parameters is either named in `free` or given a value. All counts are taken to come from
+    one assay, unless you give the survey known rates of its own.
+
+    Args:
+        data: A path, a data frame or an `Input`, with the columns `kind`, `positives` and `tests`. The kind
+            is "stream" for routine testing, "survey" for a random sample, and "infected" or "uninfected" for
+            a validation study. Rows of the same kind are added.
+        free: The parameters to estimate: any of "prevalence", "bias", "fpr" (or "specificity") and "fnr"
+            (or "sensitivity").
+        prevalence: The known prevalence. It is not needed if there are only validation counts.
+        bias: The known log odds ratio of being tested, infected against uninfected. It is needed only for
+            routine testing.
+        fpr: The known false-positive rate.
+        fnr: The known false-negative rate.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        survey_fpr: The survey's known false-positive rate, if it used another assay.
+        survey_fnr: The survey's known false-negative rate, if it used another assay.
+        survey_specificity: The survey's specificity, in place of `survey_fpr`.
+        survey_sensitivity: The survey's sensitivity, in place of `survey_fnr`.
+        level: The confidence level of the intervals.
+
+    Returns:
+        A `MaximumLikelihood`, with the `estimates` and their `covariance`.
+
+    Raises:
+        InputError: The counts cannot tell the free parameters apart, or an estimate is at the end of its
+            range, where it has no standard error.
     """
     z = standard_score(level)
     positives, tests = _pooled(Rows(data))
@@ -126,7 +155,7 @@ def _pooled(rows: Rows) -> tuple[Floats, ...]:
 def _numbers(**given: float | None) -> dict[str, float]:
     """The values that are not None, checked by name."""
     for name, value in given.items():
-        if np.ndim(value):
+        if value is not None and np.ndim(value):
             raise InputError(f"{name} must be one number.")
     return {name: float(value) for name, value in read_given_axes(**given).items()}
 
@@ -150,7 +179,7 @@ def _fit(problem: Problem, names: list[str]) -> tuple[Values, Floats]:
     if loose:
         raise InputError(
             f"The likelihood is greatest with {' and '.join(loose)} at a limit of its range, or too near "
-            "one to tell, where Laplace's covariance does not exist. "
+            "one to tell, where it has no standard error. "
             "Give it a value, or use jaxtest.posterior."
         )
     raise InputError("The fit has not converged. The counts may be too few for it.")

@@ -39,16 +39,34 @@ def sample_size(
     level: float = 0.95,
     data: Source | None = None,
 ) -> pd.DataFrame:
-    """The `tests` that estimate a prevalence to within `margin`, or without one, that detect it.
+    """Give the number of people to test, either to estimate a prevalence or to detect any infection.
 
-    Infection is detected when the positives reach the `cutoff`, which is 1 if none can be false. Arguments
-    are numbers, sequences, or columns of `data`, and an error rate may be a `Beta`. A size that no sample
-    can have is blank and flagged.
+    With a `margin` the aim is to estimate, and without one it is to detect. Each argument but `level` and
+    `data` may be a number, a sequence or the name of a column of `data`.
 
-    >>> int(sample_size(0.02, margin=0.01, sensitivity=0.8, specificity=0.995).tests[0])
-    1244
-    >>> int(sample_size(0.02, sensitivity=0.9, specificity=1, population=500).tests[0])
-    143
+    Args:
+        prevalence: The prevalence that you expect or, without a margin, the lowest that you need to detect.
+        fpr: The false-positive rate, as a proportion. If it is uncertain, give a `Beta`.
+        fnr: The false-negative rate, in the same forms. Neither rate has a default.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        margin: Half the width of the confidence interval that you want: 0.02 for 2 percentage points.
+        population: The number of people who could be tested. By default it is unlimited.
+        design_effect: The factor by which clusters or weights will inflate the variance. It needs a margin.
+        level: The confidence level. Without a margin, it is the probability of reaching the right
+            conclusion, both when there is infection and when there is none.
+        data: A path, a data frame or an `Input`, with a row for each plan.
+
+    Returns:
+        The columns of `data`, and then `tests` and `flag`. If no sample is large enough, `tests` is blank and
+            the flag is `unreachable`. Without a margin there is also `cutoff`, the number of positives at
+            which to conclude that infection is present.
+
+    Examples:
+        >>> int(sample_size(0.02, margin=0.01, sensitivity=0.8, specificity=0.995).tests[0])
+        1244
+        >>> int(sample_size(0.02, sensitivity=0.9, specificity=1, population=500).tests[0])
+        143
     """
     z = standard_score(level)
     rows = Rows(
@@ -102,9 +120,10 @@ class _Rate(NamedTuple):
 def _for_margin(
     f: Floats, variance: Floats, people: Floats, effect: Floats, fpr: _Rate, fnr: _Rate
 ) -> Floats:
-    """The least n with effect [f(1 - f)(N - n)/(N - 1) + noise] / n + doubt <= variance.
+    """The least n with effect [f(1 - f)(N - n)/(N - 1) + noise] / n + rates <= variance.
 
-    A finite population shrinks neither the test's own noise nor the doubt about its rates.
+    `noise` is the variance from the test's errors, and `rates` that from uncertainty about their rates. A
+    finite population shrinks neither.
     """
     youden = 1 - fpr.mean - fnr.mean
     noise = (f * fnr.mean * (1 - fnr.mean) + (1 - f) * fpr.mean * (1 - fpr.mean)) / youden**2
@@ -119,8 +138,8 @@ def _to_detect(
 ) -> tuple[float, float]:
     """The fewest tests, and their cut-off, that are right with chance `level` with infection and without.
 
-    The power rises in a sawtooth. A test that may toss a coin at its cut-off has none, and needs no more
-    people, so the search starts from its size.
+    The power rises with the size in a sawtooth. The power of a randomised rule, which tosses a coin at its
+    cut-off, rises steadily and is never lower, so the search starts from the size that such a rule needs.
     """
     most, alarm = int(min(people, _MOST_TESTS)), _binomial_tail(fpr)
     if people < math.inf:

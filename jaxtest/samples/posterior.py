@@ -32,16 +32,31 @@ _LEAST_PRIOR_SHAPE = 0.05  # below this the prior has mass at prevalences that f
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The posteriors of prevalence, or of bias: one for each row of counts."""
+    """The result of `posterior` or `bias`: a posterior distribution for each row of counts.
+
+    Attributes:
+        summary: A row for each posterior, with its `mean` and `median`, the equal-tailed credible interval
+            (`lower`, `upper`), the shortest credible interval (`shortest_lower`, `shortest_upper`) and a
+            `flag`. The columns of `data` come first. `bias` adds the columns that its own entry lists.
+    """
 
     summary: pd.DataFrame
-    """mean, median, lower and upper (equal tails), shortest_lower, shortest_upper and flag."""
     _law: Continuous | WholePeople = field(repr=False)
     _level: float = field(repr=False)
     _assumptions: Words = field(repr=False)
 
     def density(self, at: ArrayLike) -> Floats:
-        """The density at these values, with a first axis for the rows."""
+        """Give each row's posterior density at the values that you choose.
+
+        Without replacement the density is a step function. Among N people, the probability that k are
+        infected is `density(k / N) / (N + 1)`.
+
+        Args:
+            at: One or more values of the prevalence, or of the bias for a result of `bias`.
+
+        Returns:
+            An array whose first axis has the rows of `summary`, and whose other axes are those of `at`.
+        """
         values = np.asarray(at, np.float64)
         if not np.isfinite(values).all():
             raise InputError("The density needs finite values to be read at.")
@@ -49,7 +64,11 @@ class Posterior:
         return self._law.density(rows, values)
 
     def plot(self) -> "Figure":
-        """The densities of the first 12 rows, each with its median and equal-tailed interval."""
+        """Draw the densities of the first 12 rows, each with its median and equal-tailed interval.
+
+        Returns:
+            A Matplotlib figure, which its `savefig` method writes to a file.
+        """
         from matplotlib import pyplot
 
         return draw_posterior(pyplot.figure, self)
@@ -86,15 +105,43 @@ def posterior(
     data: Source | None = None,
     device: str = "auto",
 ) -> Posterior:
-    """The posterior of prevalence (4.4), by quadrature. Each row of counts stands on its own.
+    """Give the Bayesian posterior of the prevalence in one sample, or in each row of a table.
 
-    Counts and assumptions are numbers, sequences, or columns of `data`. An error rate may be a `Beta` and
-    the bias a `Normal`: they are then integrated out. The prior is uniform unless given, and ends at
-    `maximum`. Without replacement, the exact method gives the law of the whole number of people infected.
+    Each count, rate, bias and population may be a number, a sequence or the name of a column of `data`. Rows
+    are analysed separately. The posterior is found by numerical integration, so every run gives the same one.
 
-    >>> found = posterior(50, 3330, sensitivity=Beta(104, 20), specificity=Beta(400, 3))
-    >>> found.summary.loc[0, ["median", "lower", "upper"]].round(4).tolist()
-    [0.0106, 0.0013, 0.0189]
+    Args:
+        positives: The number of positive tests.
+        tests: The number of tests done.
+        negatives: The number of negative tests, in place of `positives` or `tests`.
+        positivity: The share of tests that were positive, in place of `positives` or `tests`.
+        fpr: The false-positive rate, as a proportion. If it is uncertain, give a `Beta` whose two numbers are
+            0.5 or more.
+        fnr: The false-negative rate, in the same forms. Neither rate has a default.
+        bias: The log odds ratio of being tested, infected against uninfected. It is 0 in a random sample. If
+            it is uncertain, give a `Normal`.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        prior: The prior of the prevalence, as a `Beta`. The default is uniform.
+        maximum: The highest prevalence that the prior allows.
+        method: The likelihood: "exact", or one of the approximations "gaussian" and "finite-gaussian". The
+            last needs sampling without replacement.
+        population: The number of people who could be tested. It is used only without replacement.
+        sampling: "with-replacement", or "without-replacement" if nobody was tested twice. The exact method
+            then gives the posterior of the whole number of people infected, as a share of the population.
+        level: The probability that each credible interval holds.
+        data: A path, a data frame or an `Input`, with a row for each sample. Counts are found in it without
+            being named if their columns have usual names.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one.
+
+    Returns:
+        A `Posterior`. Its `summary` has the columns of `data`, and then `mean`, `median`, `lower`, `upper`,
+            `shortest_lower`, `shortest_upper` and `flag`.
+
+    Examples:
+        >>> found = posterior(50, 3330, sensitivity=Beta(104, 20), specificity=Beta(400, 3))
+        >>> found.summary.loc[0, ["median", "lower", "upper"]].round(4).tolist()
+        [0.0106, 0.0013, 0.0189]
     """
     check_level(level)
     finite = is_without_replacement(sampling, population)

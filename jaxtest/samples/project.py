@@ -14,13 +14,24 @@ from jaxtest.samples.arguments import Rows
 
 
 def project(dates: Any, infected: ArrayLike, *, rate: float, at: Any) -> pd.DataFrame:
-    """The curve A exp(rate t) + B through the numbers infected on two dates, read at other dates.
+    """Extend the numbers infected on two dates along an exponential curve.
 
-    The rate is per day, and is an assumption: two points cannot tell it. At 0 the curve is a straight line.
+    The curve is `A exp(rate * days) + B`, as in Kamae (2020). Two points cannot tell the growth rate, so you
+    must assume one, and the result has no interval. To forecast from a series of counts, use `fit`.
 
-    >>> found = project(["2020-03-05", "2020-03-28"], [361, 1760], rate=0.06, at="2020-04-11")
-    >>> found.infected.round().item()
-    4221.0
+    Args:
+        dates: Two different dates, such as "2020-03-28".
+        infected: The number infected on each of the two dates.
+        rate: The assumed growth rate per day. At 0 the curve is a straight line.
+        at: The date or dates for which you want the number infected.
+
+    Returns:
+        A row for each date of `at`, with the columns `date` and `infected`.
+
+    Examples:
+        >>> found = project(["2020-03-05", "2020-03-28"], [361, 1760], rate=0.06, at="2020-04-11")
+        >>> found.infected.round().item()
+        4221.0
     """
     if not (isinstance(rate, numbers.Real) and math.isfinite(rate)):
         raise InputError(f"rate must be a number, the growth per day such as 0.06, not {rate!r}.")

@@ -1,4 +1,4 @@
-"""The assumptions of a table with a survey a row, where a bad cell costs its own row and no other."""
+"""The assumptions of a table with a survey a row, where a bad cell spoils only its own row."""
 
 import numpy as np
 
@@ -29,12 +29,13 @@ def read_row_assumptions(rows: Rows) -> tuple[Assumptions, Mask]:
 
 
 def validated(rate: Assumption) -> Assumption:
+    """A Beta as the rate seen in its validation study, which is its mode. Any other value is kept."""
     if not isinstance(law := rate.value, Beta):
         return rate
     if min(law.a, law.b) < 1 or law.a + law.b == 2:
         raise InputError(
             f"{rate.keyword} is {law}, which no validation study gives: k of n is Beta(k + 1, n - k + 1), "
-            "with n above 0. `posterior` takes other laws."
+            "with n above 0. `posterior` takes other Betas."
         )
     return Assumption(rate.keyword, (law.a - 1) / (law.a + law.b - 2))
 

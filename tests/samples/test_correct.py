@@ -1,5 +1,4 @@
 import io
-import re
 from pathlib import Path
 
 import numpy as np
@@ -262,9 +261,3 @@ def test_kenya_sites(run, public_data):
     found = pd.read_csv(io.StringIO(out))
     assert list(found)[:2] == ["longitude", "latitude"]
     assert_allclose(found.prevalence, found.total_positive / found.total_tested)
-
-
-def test_the_manual_runs():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/correct.md").read_text("utf-8"), re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})

@@ -113,9 +113,16 @@ def test_a_million_people_leave_the_prior_along_a_ridge(monkeypatch):
     assert (found.flag == "not_identified").all()
 
 
+def test_a_posterior_can_be_asked_for_with_only_known_values():
+    known = {"prevalence": {1: 0.03}}
+    found = fit(HUI_WALTER, priors=known, posterior=True)
+    pd.testing.assert_frame_equal(found, fit(HUI_WALTER, priors=known | {"sensitivity": Beta(1, 1)}))
+    assert "mean" in found
+
+
 def test_chains_that_disagree_are_flagged(monkeypatch):
     monkeypatch.setattr(posterior, "_MOST_SWEEPS", 1)
-    with pytest.warns(InputWarning, match="did not settle"):
+    with pytest.warns(InputWarning, match="did not converge"):
         found = fit(STRONGYLOIDES.assign(n=STRONGYLOIDES.n * 10**6), priors=PRIORS)
     assert "not_converged" in found.flag.iloc[0]
 

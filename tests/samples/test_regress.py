@@ -209,7 +209,7 @@ def test_chains_that_run_out_of_steps_are_flagged(monkeypatch):
     monkeypatch.setattr(chains, "_MOST_STEPS", 0)
     monkeypatch.setattr(chains, "_ENOUGH", 1e9)
     monkeypatch.setattr(chains, "_FEWEST_EFFECTIVE", 1e9)
-    with pytest.warns(InputWarning, match="not fully explored"):
+    with pytest.warns(InputWarning, match="did not converge"):
         found = jaxtest.regress(counts([100, 250], 1000), "job", **KNOWN)
     assert found.poststratify(counts([0, 0], 1).assign(population=1))["flag"][0] == "not_converged"
 

@@ -69,7 +69,7 @@ def test_equal_pools_in_a_design_transform_the_share_of_pools(fpr):
     }
     people = TESTS / "reference" / "survey-people.csv"
     of_pools = jaxtest.survey(people, **options)[ESTIMATES]
-    with pytest.warns(InputWarning, match="leans low"):
+    with pytest.warns(InputWarning, match="biased low"):
         found = jaxtest.survey(people, **options, pool_size=10)[ESTIMATES]
     np.testing.assert_allclose(found, 1 - (1 - of_pools) ** 0.1, rtol=1e-7)
 

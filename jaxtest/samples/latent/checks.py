@@ -20,7 +20,7 @@ def check_priors(cells: Cells, priors: Priors) -> None:
         )
     if cells.youden(priors.with_known(priors.a / (priors.a + priors.b))).sum() < -cells.tests / 2:
         raise InputError(
-            "The priors say that the tests are worse than chance. Are they those of error rates?"
+            "The priors say that the tests are worse than chance. Were error rates given as accuracies?"
         )
 
 

@@ -13,8 +13,9 @@ from jaxtest.assumptions.levels import standard_score
 from jaxtest.errors import InputError, check_choice, warn
 from jaxtest.runtime.devices import on_device
 from jaxtest.samples.arguments import clear_of
-from jaxtest.samples.latent import checks, likelihood, posterior
+from jaxtest.samples.latent import checks, likelihood
 from jaxtest.samples.latent.inputs import KINDS, Study, read_priors, read_study
+from jaxtest.samples.latent.posterior import draw
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.files.read import read_table
 from jaxtest.tables.flags import Flag, flag_names, flags_where
@@ -26,14 +27,30 @@ _LEAST_SHAPE = 1  # correct and survey take no smaller one
 
 @dataclass(frozen=True, eq=False)
 class LatentClass:
-    """What `latent_class` found."""
+    """The result of `latent_class`.
+
+    Attributes:
+        estimates: A row for each prevalence, sensitivity and specificity, which `parameter`, `test` and the
+            columns of `by` name. The other columns are `estimate`, `se`, `lower`, `upper`, `mean` (for a
+            posterior only), `beta` and `flag`. `beta` is a matching Beta distribution, written as the
+            commands take it.
+    """
 
     estimates: pd.DataFrame
-    """A row for each prevalence, sensitivity and specificity."""
     _laws: dict[tuple[str, str], Beta | float] = field(repr=False)
 
     def accuracy(self, test: str) -> dict[str, Beta | float]:
-        """A test's sensitivity and specificity, as keywords for another verb: `**found.accuracy("pcr")`."""
+        """Give one test's sensitivity and specificity in the form that the other functions take.
+
+        For example, `jaxtest.correct(90, 900, **found.accuracy("pcr"))` corrects a new sample. The two are
+        passed as independent, so any correlation between their estimates is lost.
+
+        Args:
+            test: The name of the test's column.
+
+        Returns:
+            A dict with the keys "sensitivity" and "specificity". Each is a `Beta`, or a number if known.
+        """
         check_choice("test", str(test), [name for kind, name in self._laws if kind == KINDS[1]], InputError)
         return {kind: self._laws[kind, str(test)] for kind in KINDS[1:]}
 
@@ -46,32 +63,47 @@ def latent_class(
     by: Names = None,
     count: str | None = None,
     priors: Beta | Mapping[str, Any] | None = None,
+    posterior: bool = False,
     level: float = 0.95,
     device: str = "auto",
 ) -> LatentClass:
-    """Estimate prevalence and accuracy from two or more tests of the same people, which err independently.
+    """Estimate prevalence and each test's sensitivity and specificity, without a gold standard.
+
+    This is Hui and Walter's latent class model. It assumes that the tests err independently, given a person's
+    true state. It needs three tests, or two tests in populations that differ in prevalence, or else priors.
 
     Args:
-        results: The column of each test. A blank is a test that was not done.
-        by: Columns that name populations. Each has its own prevalence, and all share the accuracies.
-        count: The column that counts the people of a row. By default a row is one person.
-        priors: For "sensitivity", "specificity" (or "fnr", "fpr") and "prevalence": a `Beta` or a known
-            number, or a dict of them by test or population. With any `Beta` the result is a posterior, and
-            what is left out is uniform. Otherwise it is the maximum of the likelihood.
+        data: A path, a data frame or an `Input`, with a row for each person or each pattern of results.
+        results: The columns of 2 to 15 tests. A blank or inconclusive result counts as a test not done.
+        by: The column or columns that name up to 200 populations. Each population has its own prevalence,
+            and all share the sensitivities and specificities.
+        count: The column that has the number of people in each row. By default a row is one person.
+        priors: A dict with any of the keys "sensitivity", "specificity", "fnr", "fpr" and "prevalence". Each
+            holds a `Beta`, a known number, or a dict of these by test or population. One `Beta` in place of
+            the dict serves every parameter. With any `Beta` the result is a posterior, and parameters that
+            are left out get uniform priors. Otherwise the estimates maximise the likelihood.
+        posterior: Whether to give a posterior even if no prior is a `Beta`.
+        level: The level of the profile-likelihood or credible intervals.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one. Only maximum likelihood uses it.
 
-    >>> counts = {"site": [1] * 4 + [2] * 4, "mantoux": [1, 1, 0, 0] * 2, "tine": [1, 0] * 4}
-    >>> counts["n"] = [14, 4, 9, 528, 887, 31, 37, 367]
-    >>> found = latent_class(pd.DataFrame(counts), results=["mantoux", "tine"], by="site", count="n")
-    >>> found.estimates["estimate"].round(3).tolist()
-    [0.027, 0.717, 0.966, 0.969, 0.993, 0.984]
+    Returns:
+        A `LatentClass`, with the `estimates`.
+
+    Examples:
+        >>> counts = {"site": [1] * 4 + [2] * 4, "mantoux": [1, 1, 0, 0] * 2, "tine": [1, 0] * 4}
+        >>> counts["n"] = [14, 4, 9, 528, 887, 31, 37, 367]
+        >>> found = latent_class(pd.DataFrame(counts), results=["mantoux", "tine"], by="site", count="n")
+        >>> found.estimates["estimate"].round(3).tolist()
+        [0.027, 0.717, 0.966, 0.969, 0.993, 0.984]
     """
     z = standard_score(level)
     study = read_study(read_table(data), results, by, count)
-    cells, (stated, is_posterior) = study.cells, read_priors(priors, study)
+    stated, has_priors = read_priors(priors, study)
+    cells, is_posterior = study.cells, posterior or has_priors
     checks.check_priors(cells, stated)
     identified = checks.is_identified(cells, stated, is_posterior)
     if is_posterior:
-        draws = posterior.draw(cells, stated)
+        draws = draw(cells, stated)
         found, peak, settled = draws.summary(level), draws.peak, draws.settled
     else:
         maximum = likelihood.maximise(cells, stated)
@@ -80,7 +112,7 @@ def latent_class(
         settled = np.ones_like(stated.free)
     checks.check_fit(cells, stated, peak)
     barely = identified and checks.needs_unseen_difference(cells, stated)
-    _warn_of_doubts(study, found["estimate"], settled)
+    _warn_of_faults(study, found["estimate"], settled)
 
     reasons: dict[Flag, Any] = {
         Flag.NOT_CONVERGED: ~settled,
@@ -95,11 +127,11 @@ def latent_class(
     return LatentClass(table, dict(zip(names, laws, strict=True)))
 
 
-def _warn_of_doubts(study: Study, estimate: Floats, settled: Mask) -> None:
+def _warn_of_faults(study: Study, estimate: Floats, settled: Mask) -> None:
     for test in np.compress(study.cells.youden(estimate) < 0, study.tests):
         warn(f"Test {str(test)!r} comes out worse than chance. Are its positives and negatives swapped?")
     if not settled.all():
-        warn("The posterior did not settle, so the flagged rows are rough. Firmer priors would help.")
+        warn("The Markov chains did not converge, so the flagged rows are rough. Firmer priors would help.")
 
 
 def _law(found: Mapping[Any, float], level: float) -> Beta | float:

@@ -40,7 +40,7 @@ class Maximum(NamedTuple):
 
 @Compiled
 def _climb(cells: Cells, start: Array, free: Array) -> Summit:
-    """The place of a held parameter has a normal law, so one program serves every profile."""
+    """Maximise over the free angles. A held one gets a dummy normal term, so one program serves all."""
 
     def misfit(angles: Array) -> Array:
         params = jnp.sin(jnp.where(free, angles, start)) ** 2

@@ -1,1 +1,1 @@
-"""The numerical methods behind the verbs for one-off samples: arrays in and out."""
+"""The numerical methods behind the functions for one-off samples: arrays in and out."""

@@ -1,7 +1,7 @@
 """Densities on a line, many at once: found by halving where they need it, and read by interpolation.
 
-Between nodes a log-density is the cubic through the four nearest, which is exact for a normal law or an
-exponential tail. Each curve has its own number of nodes, so all are laid end to end in flat arrays.
+Between nodes a log-density is the cubic through the four nearest, which is exact for a normal density or
+an exponential tail. Each curve has its own number of nodes, so all are laid end to end in flat arrays.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from jaxtest.arrays import Floats, Integers
 from jaxtest.sorted_rows import changes
 
 LogDensity = Callable[[Integers, Floats], Floats]
-"""Of the curve's number and the place, up to a constant for each curve."""
+"""A function of the curve's number and the place on it, up to a constant for each curve."""
 
 _TOLERANCE = 2e-4  # the share of the mass by which two quadratics may disagree in one gap
 _FLOOR = -300.0
@@ -102,20 +102,20 @@ class Curves(NamedTuple):
             low, high = np.where(passed, middle, low), np.where(passed, high, middle)
         return low
 
-    def doubtful_mass(self, least_doubt: float = 0.0) -> Floats:
-        """What each gap may hold, times the doubt about its cubic or the integral of that."""
+    def possible_error(self, least_error: float = 0.0) -> Floats:
+        """The mass that each gap may hold, times a rough relative error of its cubic and of its integral."""
         before, after = self.bends
         mass = self.width * np.exp(self.height + np.maximum(self.rise, 0))
-        doubt = np.abs(before - after) + (np.abs(before + after) / 4) ** 6 + (np.abs(self.rise) / 16) ** 6
-        return mass * np.clip(doubt, least_doubt, 30)
+        error = np.abs(before - after) + (np.abs(before + after) / 4) ** 6 + (np.abs(self.rise) / 16) ** 6
+        return mass * np.clip(error, least_error, 30)
 
     def rough_totals(self) -> Floats:
         return np.add.reduceat(self.width * np.exp(self.height + self.rise / 2), self.first)
 
 
 def _halved(curves: Curves) -> tuple[Integers, Floats]:
-    """The gaps that are in doubt, and their middles."""
-    coarse = curves.doubtful_mass() > _TOLERANCE * curves.rough_totals()[curves.curve]
+    """The gaps whose error may be too large, and their middles."""
+    coarse = curves.possible_error() > _TOLERANCE * curves.rough_totals()[curves.curve]
     gaps = np.flatnonzero(coarse & (curves.width > _NARROWEST))
     return gaps, curves.place[gaps] + curves.width[gaps] / 2
 

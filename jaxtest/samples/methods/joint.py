@@ -28,7 +28,7 @@ class Problem(NamedTuple):
     free: Values
     known: Values
     survey_rates: Values
-    """The survey's own FPR and FNR. NaN is the stream's."""
+    """The survey's own FPR and FNR. NaN means that it shares the rate of routine testing."""
 
 
 def natural(working: Values) -> Array:
@@ -60,7 +60,7 @@ def _start(problem: Problem) -> Array:
 
 
 def _misfit(problem: Problem, working: Array) -> Array:
-    """The place of a known parameter has a standard normal law, so one program serves every problem."""
+    """Half the deviance. A known parameter gets a dummy normal term, so one program serves every problem."""
     negatives = problem.tests - problem.positives
     deviance = half_deviance(problem.positives, negatives, *_chances(working, problem)).sum()
     return deviance + jnp.where(problem.free, 0, working**2 / 2).sum()
@@ -70,7 +70,7 @@ def _misfit(problem: Problem, working: Array) -> Array:
 def fit_joint(problem: Problem) -> tuple[Peak, Array]:
     """The peak on the working scale, and the slopes that show which parameters the counts bear on.
 
-    They are those of the chance of each kind that has tests, in each free parameter, at a generic point.
+    The slopes are the derivatives of each kind's positivity in each free parameter, at a generic point.
     """
     slopes = jax.jacfwd(lambda working: _chances(working, problem)[0] * (problem.tests > 0))
     return laplace(lambda working: -_misfit(problem, working), _start(problem)), slopes(jnp.array(_GENERIC))
@@ -89,7 +89,7 @@ def end_of_search(problem: Problem) -> tuple[Array, Array]:
 def fit_log_odds(sample: Sample) -> tuple[Array, Array]:
     """The log odds of infection among the tested (4.3), and their variance. They are infinite at 0 and 1.
 
-    The fit is perfect, so Laplace's variance is that of the positivity and the rates, carried through.
+    The variance is the delta method's, which equals Laplace's because the model is saturated.
     """
 
     def log_odds(rates: Array) -> Array:

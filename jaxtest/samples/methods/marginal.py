@@ -1,7 +1,7 @@
-"""The likelihood of a count, averaged over error rates that have Beta laws.
+"""The likelihood of a count, averaged over error rates that have Beta distributions.
 
 With many tests the likelihood is a thin ridge across the two rates, which fixed nodes would hit or miss.
-So the nodes of the FNR go where the ridge meets the laws, and for each of them so do those of the FPR.
+So the nodes of the FNR go where the ridge meets the Betas, and for each of them so do those of the FPR.
 """
 
 import functools
@@ -77,7 +77,7 @@ def _log_marginal(sample: Sample, prevalence: Array, bias: Array, *, method: str
 def _nodes(
     law: Shapes, count: int, centre: Array, sd: Array, low: Values = None, high: Values = None
 ) -> tuple[Array, Array]:
-    """Nodes about `centre` on a new first axis, and their log weights with the law's density.
+    """Nodes about `centre` on a new first axis, and their log weights with the Beta's density.
 
     This is the trapezoid rule in the logit between `low` and `high`, stretched to reach exponential tails.
     """
@@ -103,7 +103,7 @@ def _meeting(
 ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     """The likeliest FPR, FNR and positivity that agree with each other, and the variance of each alone.
 
-    By Lagrange's method each is the mode of its own law under a tilt, which halving finds.
+    By Lagrange's method each is the mode of its own Beta under an exponential tilt, found by bisection.
     """
 
     def modes(stretched: Array) -> tuple[Array, ...]:

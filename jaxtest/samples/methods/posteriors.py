@@ -41,12 +41,12 @@ class Scale(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """Of the prevalence, for each row of counts."""
+    """The likelihood of the prevalence, for each row of counts."""
 
     sample: Sample
     bias: Floats
     bias_sd: float | None
-    """With this the bias is normal."""
+    """If this is given, the bias is normal with this sd."""
     method: str
     likely: Floats
     """Prevalences across its peak."""
@@ -56,7 +56,7 @@ class Likelihood(NamedTuple):
         return Likelihood(sample, bias, bias_sd, method, _likely(sample, bias))
 
     def at(self, row: Integers, prevalence: Floats) -> Floats:
-        """Its log."""
+        """The log-likelihood of each of these rows at its prevalence."""
         sample, bias = self.sample.take(row), self.bias[row]
         if self.bias_sd is None:
             return log_marginal(sample, prevalence, bias, self.method)
@@ -84,7 +84,7 @@ class Continuous(NamedTuple):
             return np.where(chance <= 0, 0, np.where(chance >= 1 - 1e-15, scale.maximum, value))
 
         quantiles = quantile(np.outer([0.5, (1 - level) / 2, (1 + level) / 2], np.ones(each.size)))
-        return columns(self.curves.mean(scale.value), quantiles, shortest(quantile, level, each))
+        return summary_columns(self.curves.mean(scale.value), quantiles, shortest(quantile, level, each))
 
     def quantile(self, chance: Floats) -> Floats:
         return self.scale.value(self.curves.quantiles()(chance))
@@ -101,7 +101,7 @@ class Continuous(NamedTuple):
 
 
 def of_prevalence(likelihood: Likelihood, prior: Shapes, maximum: float) -> Continuous:
-    """Under a Beta prior cut off at `maximum`."""
+    """The posteriors of prevalence, under a Beta prior that is cut off at `maximum`."""
     scale, likely = Scale(maximum), likelihood.likely
 
     def log_density(row: Integers, place: Floats) -> Floats:
@@ -117,8 +117,8 @@ def of_prevalence(likelihood: Likelihood, prior: Shapes, maximum: float) -> Cont
 def of_bias(stream: Sample, survey: Sample, mean: float, sd: float) -> Continuous:
     """The posterior of the bias at each prevalence, averaged over the survey's posterior of prevalence.
 
-    The stream sees only logit(prevalence) + bias. It is given that sum as a bias on even odds, which keeps
-    the digits of a prevalence close to 1.
+    Routine counts depend only on logit(prevalence) + bias. That sum is passed as a bias on a prevalence of
+    1/2, which keeps the digits of a prevalence close to 1.
     """
     zero = np.zeros_like(stream.tests)
     surveyed = of_prevalence(Likelihood.of(survey, zero, None, "exact"), Shapes(1.0, 1.0), 1.0).curves
@@ -159,14 +159,14 @@ def of_bias_given(stream: Sample, prevalence: Floats, mean: float, sd: float) ->
     return Continuous(tabulate(log_density, start), Scale())
 
 
-def columns(mean: Floats, quantiles: Floats, shortest: Floats) -> dict[str, Floats]:
+def summary_columns(mean: Floats, quantiles: Floats, shortest: Floats) -> dict[str, Floats]:
     """The mean, the median, the interval with equal tails, and the shortest one."""
     names = "mean", "median", "lower", "upper", "shortest_lower", "shortest_upper"
     return dict(zip(names, (mean, *quantiles, *shortest), strict=True))
 
 
 def shortest(quantile: Callable[[Floats], Floats], level: float, each: Integers) -> Floats:
-    """Search the chance below the interval, on ever finer grids."""
+    """The shortest interval, by a search on ever finer grids for the probability that lies below it."""
     tail, reach = np.full(each.size, (1 - level) / 2), (1 - level) / 2
     for _ in range(7):
         tails = np.clip(tail + reach * np.linspace(-1, 1, 7)[:, None], 0, 1 - level)

@@ -1,4 +1,4 @@
-"""A sample's counts, with error rates that are known or have Beta laws."""
+"""A sample's counts, with error rates that are known or have Beta distributions."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from jaxtest.arrays import Values, each_array
 
 
 class Shapes(NamedTuple):
-    """Those of a Beta law."""
+    """The two shape parameters of a Beta distribution."""
 
     a: Values
     b: Values

@@ -13,12 +13,12 @@ from jaxtest.arrays import Floats, Integers
 from jaxtest.kernels.finite import possible_infected
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.samples.methods.densities import Curves, tabulate
-from jaxtest.samples.methods.posteriors import LOG_ODDS, Likelihood, columns, shortest
+from jaxtest.samples.methods.posteriors import LOG_ODDS, Likelihood, shortest, summary_columns
 from jaxtest.samples.methods.sample import Shapes, moments
 
-# The share of the mass that may be in doubt in one gap: at most, and per cube of the likely numbers.
+# The error allowed in one gap, as a share of the mass: at most, and per cubed count of likely numbers.
 _TOLERANCE, _TOLERANCE_OF_FEW = 5e-5, 1e-13
-_LEAST_DOUBT = 1e-6  # at an inflection, a cubic can seem right by chance
+_LEAST_ERROR = 1e-6  # at an inflection, a cubic can seem right by chance
 _TIE = 1e-12  # a chance that rounding keeps just short of another has reached it
 
 
@@ -64,7 +64,7 @@ class WholePeople:
         weighted = _sums(curves, np.arange(curves.place.size), curves.width, lambda count: count)
         mean = np.add.reduceat(weighted, curves.first) / self._totals
         quantiles = self._quantile(np.outer([0.5, (1 - level) / 2, (1 + level) / 2], each))
-        return columns(*(x / self._people for x in (mean, quantiles, self._shortest(level))))
+        return summary_columns(*(x / self._people for x in (mean, quantiles, self._shortest(level))))
 
     def quantile(self, chance: Floats) -> Floats:
         """For a plot: a number's chance is spread over its own part of the line, as in `density`."""
@@ -141,8 +141,10 @@ def _sums(
 
 
 def _halved(curves: Curves) -> tuple[Integers, Floats]:
-    """The gaps in doubt, and a whole number in each. Less doubt is allowed where few numbers are likely."""
+    """The gaps to halve, and a whole number in each. Less error is allowed where few numbers are likely."""
     numbers = np.maximum(curves.rough_totals(), 1)
     tolerance = np.minimum(_TOLERANCE_OF_FEW * numbers**3, _TOLERANCE) * numbers
-    gaps = np.flatnonzero((curves.doubtful_mass(_LEAST_DOUBT) > tolerance[curves.curve]) & (curves.width > 1))
+    gaps = np.flatnonzero(
+        (curves.possible_error(_LEAST_ERROR) > tolerance[curves.curve]) & (curves.width > 1)
+    )
     return gaps, curves.place[gaps] + curves.width[gaps] // 2

@@ -20,7 +20,7 @@ _MOST_STEPS = 10_000
 _MOST_STEPS_A_MOVE = 48
 _MOST_KEPT = 160  # draws of a chain
 _ACCEPTANCE = 0.8
-_TIME = 2.0  # of a move, in which a normal law is crossed and a little more
+_TIME = 2.0  # of a move, in which a normal distribution is crossed and a little more
 _MOST_COUPLED = 200
 _STRAYED = 4.0  # interquartile ranges of the log density
 
@@ -59,7 +59,7 @@ class _Metric(NamedTuple):
     def matching(cls, states: list[_State]) -> "_Metric":
         """The geometric mean of the points' covariance and the inverse of their gradients'.
 
-        For a normal law this is exact, even from chains that have yet to reach it.
+        For a normal distribution this is exact, even from chains that have yet to reach it.
         """
         points, _, gradients = (np.concatenate(parts, axis=-1) for parts in zip(*states, strict=True))
         scales = np.sqrt(points.std(axis=1) / gradients.std(axis=1))[:, None]

@@ -75,7 +75,7 @@ class Design(NamedTuple):
         return [math.prod(len(self._choices(name)) for name in term) for term in self.terms]
 
     def entries(self, column: ColumnFinder, rows: int) -> list[Entries]:
-        """Those of the fixed terms."""
+        """The entries of the fixed terms."""
         read = {name: _read(variable, column(name)) for name, variable in self.variables.items()}
         found = []
         for term in self.terms:
@@ -86,7 +86,7 @@ class Design(NamedTuple):
         return found
 
     def precision(self, sd: float) -> Floats:
-        """Of the prior. Every pair of a factor's levels differs by `sd`, whichever is the reference."""
+        """The prior's precision. Any two levels of a factor differ by `sd`, whichever is the reference."""
 
         def of_one(name: str) -> Values:
             size = len(self._choices(name))
@@ -151,7 +151,7 @@ def as_matrix(entries: list[Entries], widths: list[int], rows: Values) -> sparse
 
 
 def read_design(formula: Formula, records: Records) -> tuple[Design, Records, ColumnFinder]:
-    """Also the rows that have every variable, and their columns."""
+    """The design, the rows that have every variable, and a finder of their columns."""
     column, fixed = column_finder(records.table), [term[0] for term in formula.fixed if len(term) == 1]
     numeric = [name for name in fixed if name not in formula.references and holds_numbers(column(name))]
     for name in formula.names:

@@ -21,7 +21,7 @@ class Cells(NamedTuple):
     positives: Floats
     negatives: Floats
     fpr: Floats
-    """That of each cell, or the mean of the law."""
+    """Each cell's rate, or the mean of its Beta if it is uncertain."""
     fnr: Floats
 
     @property
@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
     """One for each column of the design."""
     sds: Floats
     rates: Floats
-    """The uncertain ones."""
+    """The uncertain error rates."""
 
 
 class _Block(NamedTuple):
@@ -61,7 +61,7 @@ class Likelihood:
         return total
 
     def slopes(self, at: Parameters) -> tuple[Floats, Floats]:
-        """By each effect and each uncertain rate. They only steer the chains, so float32 serves."""
+        """The derivatives by effect and by uncertain rate. They only steer, so float32 serves."""
         by_effect, by_rate = np.zeros_like(at.effects), np.zeros((2, at.effects.shape[1]))
         for block, assumed, infected, uninfected in self._shares(at, np.float32):
             positive, negative = readings(infected, uninfected, assumed)

@@ -29,10 +29,10 @@ _SOFTNESS = 3.0  # standard errors of the positivity, over which the signal fade
 class _Unpacked(NamedTuple):
     at: Parameters
     log_odds: Floats
-    """Those of the average person tested, without the random intercepts."""
+    """The log odds of the average person tested, without the random intercepts."""
     exponentials: Floats
     precision: Floats
-    """That of the prior of each v."""
+    """The prior precision of each v."""
     unit: Floats
     """The u that a v of 1 stands for."""
 
@@ -41,9 +41,9 @@ class Model:
     """The log odds of the average person tested have a logistic prior, which is uniform in prevalence.
 
     Args:
-        precision: That of the normal prior of the fixed coefficients after the intercept.
+        precision: The precision matrix of the normal prior of the fixed coefficients after the intercept.
         groups: The number of intercepts in each random term.
-        laws: Those of the uncertain rates.
+        laws: The distributions of the uncertain rates, by name.
     """
 
     def __init__(self, cells: Cells, precision: Floats, groups: list[int], laws: dict[str, Beta]) -> None:
@@ -91,7 +91,7 @@ class Model:
         return centre, widths
 
     def prior_covariance(self) -> Floats:
-        """That of the intercept and the fixed coefficients."""
+        """The prior covariance of the intercept and the fixed coefficients."""
         covariance = self.axes @ self.axes.T
         covariance[0, 0] += math.pi**2 / 3
         return covariance
@@ -139,7 +139,7 @@ class Model:
 
 
 def _information(cells: Cells, prevalence: float) -> Floats:
-    """Fisher's, of each cell on its log odds."""
+    """Each cell's Fisher information about its log odds."""
     positive, negative = readings(prevalence, 1 - prevalence, Assumptions(0.0, cells.fpr, cells.fnr))
     slope = (1 - cells.fpr - cells.fnr) * prevalence * (1 - prevalence)
     return cells.tests * slope**2 / (positive * negative)

@@ -51,7 +51,7 @@ class Prediction(NamedTuple):
 
 
 def predict(design: Design, draws: Parameters, table: Table) -> tuple[Prediction, Mask]:
-    """For each row of the table. Also the rows in a group that was not sampled."""
+    """A prediction for each row of the table, and the rows in a group that was not sampled."""
     column, random = column_finder(table), np.random.default_rng(1)
     entries, widths = design.entries(column, len(table)), design.widths
     fixed, *sampled = np.split(draws.effects, np.cumsum([sum(widths), *(g.size for g in design.groupings)]))
@@ -81,5 +81,5 @@ def predict(design: Design, draws: Parameters, table: Table) -> tuple[Prediction
 def _warn_of_new(name: str, table: Table, rows: Mask, count: int) -> None:
     warn(
         f"The data lack {count:,} of the population table's values of {name}, as in its {table.row(rows)}. "
-        "Each gets an intercept drawn from the spread of the others. If it was sampled, check its spelling."
+        "Each gets a random intercept like those of the others. If it was sampled, check its spelling."
     )

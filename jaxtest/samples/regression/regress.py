@@ -43,25 +43,37 @@ class _Fit(NamedTuple):
     even_prevalence: Floats
     """Draws of the prevalence at which half of the positives are false."""
     flags: int
-    """Those of every result."""
+    """The flags that apply to every row of every result."""
     level: float
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted model. Estimates are posterior medians, and limits have equal tails."""
+    """The result of `regress`. Estimates are posterior medians, with equal-tailed credible intervals.
+
+    Attributes:
+        coefficients: A row for each coefficient, with its `term`, the `reference` level that it is compared
+            with, `odds_ratio`, `lower`, `upper` and `flag`. The intercept's row has the baseline odds.
+        parameters: A row for the standard deviation of each random term and for each uncertain rate, with
+            `parameter`, `estimate`, `lower` and `upper`.
+    """
 
     coefficients: pd.DataFrame
-    """term, reference, odds_ratio, lower, upper and flag. The intercept's row has the baseline odds."""
     parameters: pd.DataFrame
-    """parameter, estimate, lower and upper, for each random term's sd and each uncertain rate."""
     _fit: _Fit = field(repr=False)
 
     def poststratify(self, table: Source, by: Names = None) -> pd.DataFrame:
-        """The prevalence in a population, or in each `by` of it: prevalence, lower, upper and flag.
+        """Estimate the prevalence in a population, by weighting the model's prediction for each of its cells.
 
-        The table has a row for each cell, with the formula's columns and a population. A cell need not have
-        been sampled, and nor need a level of a random term.
+        A cell need not have been sampled, and nor need a level of a random term, such as a village.
+
+        Args:
+            table: A path, a data frame or an `Input`, with a row for each cell. It has the formula's columns
+                and a column `population`, which holds numbers of people or shares.
+            by: The column or columns of `table` that name the parts for which you want separate estimates.
+
+        Returns:
+            A row for each part, with the columns of `by`, `prevalence`, `lower`, `upper` and `flag`.
         """
         fit, population = self._fit, read_population_table(table)
         peopled = population.people > 0
@@ -96,19 +108,38 @@ def regress(
     prior_sd: float = 1.5,
     level: float = 0.95,
 ) -> Regression:
-    """Logistic regression of true infection, seen through a test that errs.
+    """Fit a Bayesian logistic regression of true infection, allowing for the test's errors.
 
-    `data` has a row a person, with a result, or counts of positives and tests. `formula` is like
-    `"age + sex + (1|village)"`. An error rate is a number, a column, or a `Beta`, which the counts update.
-    Each log odds ratio has a normal prior with `prior_sd`; for a number, that is per sd of the number.
+    An uncertain error rate is a parameter of the model, so the data update it. Sampling weights are not used:
+    put the variables that decided the sampling in the formula, and poststratify.
 
-    >>> counts = pd.DataFrame({"job": ["clerk", "nurse"], "tests": [900, 900], "positives": [100, 250]})
-    >>> model = regress(counts, "job", sensitivity=0.85, specificity=0.97)
-    >>> model.coefficients.loc[1, "term"], round(model.coefficients.loc[1, "odds_ratio"])
-    ('job[nurse]', 4)
-    >>> people = pd.DataFrame({"job": ["clerk", "nurse"], "population": [9000, 1000]})
-    >>> model.poststratify(people)["prevalence"].round(2).item()
-    0.12
+    Args:
+        data: A path, a data frame or an `Input`. A row is one person with a result, or has counts.
+        formula: The right side of a formula in R's style, such as `"age * sex + C(dose) + (1|village)"`.
+        fpr: The false-positive rate: a proportion, a column of them, or a `Beta` if it is uncertain.
+        fnr: The false-negative rate, in the same forms. Neither rate has a default.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        positives: The column that has each row's result, or its number of positives. It is needed only if the
+            column has an unusual name, as are the next three.
+        tests: The column that has each row's number of tests.
+        negatives: The column that has each row's number of negatives, in place of `positives` or `tests`.
+        positivity: The column that has each row's share of positives, in place of `positives` or `tests`.
+        prior_sd: The standard deviation of the normal prior of each log odds ratio, from 0.01 to 10. For a
+            numeric column, the prior is on the effect of one standard deviation of that column.
+        level: The probability that each credible interval holds.
+
+    Returns:
+        A `Regression`, which has the odds ratios in `coefficients` and gives prevalences by `poststratify`.
+
+    Examples:
+        >>> counts = pd.DataFrame({"job": ["clerk", "nurse"], "tests": [900, 900], "positives": [100, 250]})
+        >>> model = regress(counts, "job", sensitivity=0.85, specificity=0.97)
+        >>> model.coefficients.loc[1, "term"], round(model.coefficients.loc[1, "odds_ratio"])
+        ('job[nurse]', 4)
+        >>> people = pd.DataFrame({"job": ["clerk", "nurse"], "population": [9000, 1000]})
+        >>> model.poststratify(people)["prevalence"].round(2).item()
+        0.12
     """
     check_level(level)
     if not (isinstance(prior_sd, numbers.Real) and 0.01 <= prior_sd <= 10):
@@ -129,8 +160,8 @@ def regress(
     points, converged = sample(model, *model.start(), model.watched)
     if not converged:
         warn(
-            "The posterior was not fully explored, so the limits may be too narrow. Simplify the formula, or "
-            "give the error rates as numbers."
+            "The Markov chains did not converge, so the intervals may be too narrow. Simplify the formula, "
+            "or give the error rates as numbers."
         )
     draws = model.parameters(points)
     means = {name: np.average(getattr(cells, name), weights=cells.tests) for name in ("fpr", "fnr")}

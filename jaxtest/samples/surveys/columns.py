@@ -169,7 +169,7 @@ def _warn_of_pools(table: Table) -> None:
 
 
 def point_out_design(table: Table, given: dict[str, Any], used: Sequence[Hashable]) -> None:
-    """A name cannot show a design: a weight may be in kilograms. So such columns are only pointed out."""
+    """Mention columns that are named like parts of a design. None is used: a weight may be in kilograms."""
     taken = {"".join(words_of(name)) for name in used}
     flags = [
         f"--{role} {quoted(label)}"

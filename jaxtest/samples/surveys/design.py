@@ -1,4 +1,4 @@
-"""A weighted positivity in each group, and how much its design tells: its effective number of tests."""
+"""A weighted positivity in each group, and its effective sample size under the design."""
 
 from typing import NamedTuple
 
@@ -32,16 +32,16 @@ class Positivity(NamedTuple):
     size: Floats
     """The simple random sample that would be as precise, p(1 - p) / variance. NaN if that has no spread."""
     kish: Floats
-    """The same by the weights alone."""
+    """Kish's effective sample size, from the weights alone."""
     freedom: Floats
-    """The clusters less the strata, among those that hold the group."""
+    """The degrees of freedom: the clusters less the strata, among those that hold the group."""
     lone: Mask
     """Whether the group reaches a stratum that has one cluster."""
 
     def effective_size(self, sampled: Floats, level: float, capped: bool) -> Floats:
-        """Korn and Graubard's, which is less where the variance rests on few clusters.
+        """Korn and Graubard's, which is smaller where the variance rests on few clusters.
 
-        A few positives of light weight feign a small variance. Against that, it may be `capped` at Kish's.
+        A few positives with small weights make the variance look too small, so it may be `capped` at Kish's.
         """
         tail = (1 - level) / 2
         size = np.minimum(self.size, self.kish) if capped else self.size
@@ -52,8 +52,8 @@ class Positivity(NamedTuple):
 def weighted_positivity(design: Design, expected: Floats | None = None) -> Positivity:
     """The ratio of weighted sums, with the variance of its linearisation, clusters drawn with replacement.
 
-    `expected` is each row's positivity where more than its group foretells that, as a cell or a pool's size
-    does. The cluster of a stratum that has no other is measured from 0, and not from the stratum's mean.
+    `expected` is each row's positivity if its cell or its pool size predicts that better than its group
+    does. A stratum's only cluster is measured from 0, and not from the stratum's mean.
     """
     positives, tests, weight, group, stratum, cluster = design
     mass = weight * tests

@@ -17,20 +17,20 @@ _BLOCK = 512  # groups at a time
 
 
 class Rate(NamedTuple):
-    """An error rate. If it is uncertain, `value` is its validation's own."""
+    """An error rate. If it is uncertain, `value` is the rate seen in its validation study."""
 
     value: float
     law: Beta | None = None
 
-    def leaning(self, up: bool) -> "_Law":
-        """The law whose quantile is Clopper and Pearson's limit on that side."""
+    def leaning(self, up: bool) -> "_Distribution":
+        """The distribution whose quantile is Clopper and Pearson's limit on that side."""
         if self.law is None:
-            return _Law(np.array(self.value), np.array(1 - self.value), np.array(True))
+            return _Distribution(np.array(self.value), np.array(1 - self.value), np.array(True))
         a, b = np.array(self.law.a - (not up)), np.array(self.law.b - up)
-        return _Law(a, b, a * b == 0)
+        return _Distribution(a, b, a * b == 0)
 
 
-class _Law(NamedTuple):
+class _Distribution(NamedTuple):
     """Beta(a, b), or where it is `fixed`, just its mean."""
 
     a: Floats
@@ -64,12 +64,15 @@ def infected_limits(share: Floats, size: Floats, fpr: Rate, fnr: Rate, level: fl
         lower, upper = clopper_pearson(positives, negatives, level)
         return infected_share(lower, fpr, fnr), infected_share(upper, fpr, fnr)
     tail = (1 - level) / 2
-    low, high = _Law(positives, negatives + 1, positives == 0), _Law(negatives, positives + 1, negatives == 0)
+    low, high = (
+        _Distribution(positives, negatives + 1, positives == 0),
+        _Distribution(negatives, positives + 1, negatives == 0),
+    )
     # The upper limit for the infected is the lower one for the uninfected, whose errors change places.
     return _melded_lower(low, fpr, fnr, tail), 1 - _melded_lower(high, fnr, fpr, tail)
 
 
-def _melded_lower(positivity: _Law, fpr: Rate, fnr: Rate, tail: float) -> Floats:
+def _melded_lower(positivity: _Distribution, fpr: Rate, fnr: Rate, tail: float) -> Floats:
     false, missed = fpr.leaning(up=True), fnr.leaning(up=False)
     limits = []
     for first in range(0, len(positivity.a), _BLOCK):
@@ -78,18 +81,20 @@ def _melded_lower(positivity: _Law, fpr: Rate, fnr: Rate, tail: float) -> Floats
     return np.concatenate(limits)
 
 
-def _chance_below(positivity: _Law, fpr: _Law, fnr: _Law) -> Callable[[Floats], Floats]:
+def _chance_below(
+    positivity: _Distribution, fpr: _Distribution, fnr: _Distribution
+) -> Callable[[Floats], Floats]:
     """The chance that the corrected share is below f: that P + f FNR - (1 - f) FPR < f.
 
     The widest of the three terms is integrated exactly, which leaves a smooth function of the other two.
     """
     rows, weights = np.arange(len(positivity.a)), _quadrature()[1]
 
-    def stacked(part: Callable[[_Law], Floats]) -> Floats:
+    def stacked(part: Callable[[_Distribution], Floats]) -> Floats:
         return np.stack(np.broadcast_arrays(*map(part, (positivity, fnr, fpr))))
 
     a, b, sd = stacked(lambda law: law.a), stacked(lambda law: law.b), stacked(lambda law: law.sd)
-    nodes = stacked(_Law.at_nodes)
+    nodes = stacked(_Distribution.at_nodes)
 
     def chance(f: Floats) -> Floats:
         factors = np.stack([np.ones_like(f), f, f - 1])

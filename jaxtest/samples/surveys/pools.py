@@ -42,7 +42,7 @@ class PoolLikelihood(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, size: Floats, assumed: Assumptions) -> tuple["PoolLikelihood", Integers]:
-        """Also gives each row's place among them."""
+        """The pools summed by group and size, and the sum to which each row of the design belongs."""
         kind = numbered([design.group, size.astype(np.int64)], len(size))
         positives = totals(kind, design.weight * design.positives)
         negatives = totals(kind, design.weight * (design.tests - design.positives))
@@ -108,14 +108,14 @@ class PoolLikelihood(NamedTuple):
         return np.concatenate([function(grid[first : first + step]) for first in range(0, len(grid), step)])
 
     def steadied(self, prevalence: Floats, pools: Floats) -> Floats:
-        """Its log odds, kept half a pool from none and from all being infected, for weighing the sizes."""
+        """The log odds at which to weigh the sizes: half a pool or more from none or all infected."""
         counts, edge = self.positives + self.negatives, 0.5 / (np.maximum(pools, 1) + 1)
         size = self.total(counts * self.size) / self.total(counts)
         kept = prevalence.clip(edge / size, -np.expm1(np.log(edge) / size))
         return np.log(kept) - np.log1p(-kept)
 
     def prevalence_at(self, share: Floats, leverage: Floats) -> Floats:
-        """That at which this share of each group's pools, weighed by their leverage, is infected."""
+        """The prevalence at which this share of each group's pools, weighted by leverage, is infected."""
         mass = leverage * (self.positives + self.negatives)
         wanted, (least, most) = share * self.total(mass), np.outer(_LOG_ODDS[[0, -1]], np.ones(len(share)))
         found = _edge(lambda log_odds: self.total(mass * self.infected(log_odds)[0]) < wanted, least, most)

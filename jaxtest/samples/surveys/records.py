@@ -1,4 +1,4 @@
-"""The positives and tests of each row, from people's results or from counts. No people are summed."""
+"""The positives and tests of each row, from people's results or from counts. Rows of people stay apart."""
 
 import dataclasses
 from collections.abc import Hashable, Sequence
@@ -64,9 +64,9 @@ class Records(NamedTuple):
 
 
 def read_records(data: Source, named: Sequence[Hashable] = (), **counts: Any) -> Records:
-    """The rows that have a test. `named` has the other columns that the verb will read.
+    """The rows that have a test. `named` has the other columns that the caller will read.
 
-    `counts` are the verb's `positives`, `tests` and `negatives`: columns, or values of a column of results.
+    `counts` are the user's `positives`, `tests` and so on: columns, or values of a column of results.
     """
     table = selected(read_table(data))
     table = dataclasses.replace(table, stated=dataclasses.replace(table.stated, where=None))

@@ -1,4 +1,4 @@
-"""A column of 0 and 1 may be results, small counts or something else. Other columns can put it in doubt."""
+"""A column of 0 and 1 may be results, small counts or something else. Other columns can make it ambiguous."""
 
 from collections.abc import Hashable
 
@@ -35,13 +35,13 @@ def check_no_denominator(positives: Column, asked: Asked) -> None:
             values = _values(column).dropna()
             likely = values.min() >= 1 if named else values.min() > 1 and may_count(column)
             if likely and (values % 1 == 0).all():
-                raise _tests_in_doubt(positives, column.name)
+                raise _results_or_counts(positives, column.name)
 
 
 def check_tests_are_meant(positives: Column, tests: Hashable) -> None:
     """Beside a person's result, a column with a usual name for tests may count tubes or visits."""
     if is_binary(positives) and not is_binary(get_column(positives.table, tests, "tests")):
-        raise _tests_in_doubt(positives, tests)
+        raise _results_or_counts(positives, tests)
 
 
 def check_no_other_results(outcomes: Outcomes, asked: Asked) -> None:
@@ -72,7 +72,7 @@ def _spare(taken: Column, asked: Asked) -> list[Column]:
     return [column for column in table.columns() if column.name not in used]
 
 
-def _tests_in_doubt(positives: Column, tests: Hashable) -> InputError:
+def _results_or_counts(positives: Column, tests: Hashable) -> InputError:
     return InputError(
         f"Column {positives.name!r} has nothing above 1, so it may hold results or counts. If {tests!r} "
         f"counts each row's tests, give --tests {quoted(tests)} (tests= in Python). If each row has one "

@@ -92,7 +92,7 @@ def standardise(design: Design, cells: Cells) -> Standardised:
     singles = totals(group, people * (tests <= 1)) / covered
     if singles.max() > _MOST_IN_SINGLES:
         warn(
-            f"Cells with one test hold {singles.max():.0%} of a group's population. They show no spread, "
+            f"Cells with one test hold {singles.max():.0%} of a group's population. They show no variation, "
             "so the limits are too narrow. Merge cells or use `regress`."
         )
     return Standardised(

@@ -26,7 +26,7 @@ from jaxtest.tables.counts.pools import MEMBERS_AS_TESTS, are_members
 from jaxtest.tables.flags import Flag, flag_names, flags_where
 from jaxtest.tables.input import Source
 
-_FEW = 30  # positives or negatives, with which unequal weights may feign a small variance
+_FEW = 30  # positives or negatives, below which unequal weights may make the variance look too small
 _CROWDED = 0.2  # the share of positive pools from which unequal prevalences bias the estimate
 
 
@@ -57,16 +57,42 @@ def survey(
     positivity: Names = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """The prevalence in each group of `by`, allowing for the survey's design and the test's errors.
+    """Estimate prevalence from a survey with weights, strata, clusters or pools, allowing for test errors.
 
-    `data` has a row for each person or pool with its result, or counts. `weight` is that of each test, and
-    clusters are nested in strata. `poststratify` is a table of cells and their population, or that column
-    of a table of counts. `pool_size` is a number or a column. An error rate may be a `Beta`.
+    Weights, strata and clusters are used only if you name their columns. For a subgroup, use `by` and do not
+    filter the rows first, because the variance depends on all the clusters.
 
-    >>> villages = pd.DataFrame({"village": list("ABCDEF"), "tests": 30, "positives": [0, 2, 6, 1, 12, 3]})
-    >>> found = survey(villages, cluster="village", sensitivity=0.9, specificity=0.99)
-    >>> found.loc[0, ["prevalence", "lower", "upper", "design_effect"]].astype(float).round(2).tolist()
-    [0.14, 0.01, 0.4, 5.62]
+    Args:
+        data: A path, a data frame or an `Input`. A row is one person or pool with a result, or has counts.
+        fpr: The false-positive rate of the whole survey, as a proportion. For validation counts, give
+            `Beta.from_counts`.
+        fnr: The false-negative rate, in the same forms. Neither rate has a default.
+        specificity: One minus the false-positive rate, in place of `fpr`.
+        sensitivity: One minus the false-negative rate, in place of `fnr`.
+        by: The column or columns that name the groups for which you want separate estimates.
+        weight: The column of sampling weights. In a row of counts, each test has the row's weight.
+        strata: The column or columns that name the strata.
+        cluster: The column or columns that name the primary sampling units, which are nested in the strata.
+        poststratify: A table with a row for each cell of the population and a column `population`. If each
+            row of `data` has all the counts of one cell, you may name its column of populations instead.
+        pool_size: The number of individuals in each pool, or the column that has it. By default, a column
+            with a usual name, such as `pool size`, is used. The error rates are then those of a pool.
+        positives: The column that has each row's result, or its number of positives. It is needed only if the
+            column has an unusual name, as are the next three.
+        tests: The column that has each row's number of tests.
+        negatives: The column that has each row's number of negatives, in place of `positives` or `tests`.
+        positivity: The column that has each row's share of positives, in place of `positives` or `tests`.
+        level: The confidence level of the intervals.
+
+    Returns:
+        A row for each group, with the columns of `by`, the unweighted `tests` and `positives`, and
+            `prevalence`, `lower`, `upper`, `design_effect` and `flag`.
+
+    Examples:
+        >>> counts = pd.DataFrame({"village": list("ABCDEF"), "tests": 30, "positives": [0, 2, 6, 1, 12, 3]})
+        >>> found = survey(counts, cluster="village", sensitivity=0.9, specificity=0.99)
+        >>> found.loc[0, ["prevalence", "lower", "upper", "design_effect"]].astype(float).round(2).tolist()
+        [0.14, 0.01, 0.4, 5.62]
     """
     check_level(level)
     stated = Stated.of(fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
@@ -163,7 +189,7 @@ def _of_pools(design: Design, sizes: Floats, rates: tuple[Rate, Rate], level: fl
         upper = np.where(exact, peak.upper, np.where(peak.two_modes, np.maximum(upper, peak.upper), upper))
     elif sizes.max() > 1 and (most := np.max(design.total(design.positives) / tested)) > _CROWDED:
         warn(
-            f"{most:.0%} of a group's pools are positive. With so many, the estimate leans "
+            f"{most:.0%} of a group's pools are positive. With so many, the estimate is biased "
             "low if prevalence differs much between its strata or clusters."
         )
     return found._replace(prevalence=peak.prevalence, lower=lower, upper=upper)
@@ -172,8 +198,9 @@ def _of_pools(design: Design, sizes: Floats, rates: tuple[Rate, Rate], level: fl
 def _warn_of_light_weights(positivity: Positivity, rarer: Floats) -> None:
     if np.any((rarer < _FEW) & (positivity.size > 1.5 * positivity.kish)):
         warn(
-            "A group has few positives or few negatives, and they have light weights, so its limits may be "
-            "too narrow. With the accuracy as validation counts, such as 103/122, the limits allow for that."
+            "A group has few positives or few negatives, and they have light weights, so its interval may be "
+            "too narrow. If you give the accuracy as validation counts, such as 103/122, the interval allows "
+            "for that."
         )
 
 
@@ -185,7 +212,7 @@ def _judged(found: _Found, design: Design, tests: Floats) -> dict[str, Any]:
     if lone.any():
         warn(
             f"A stratum has only one {'test' if design.cluster is None else 'cluster'}. It is compared with "
-            "the whole group, which tends to widen the limits. Better, merge it with a like stratum."
+            "the whole group, which tends to widen the limits. If you can, merge it with a similar stratum."
         )
     for flag, stronger, beyond in (
         (Flag.BELOW_FPR, Flag.CONTRADICTS_FPR, upper == 0),
