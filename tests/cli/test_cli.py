@@ -25,7 +25,8 @@ def test_simulate_then_fit_equals_the_library(run):
     assert run("simulate --series 2 --faults -o in.csv")[0] == 0
     status, _, summary = run(f"{FIT} --by series -o out.csv --series-output series.csv --plot curves.png")
     expected = jaxtest.fit(jaxtest.simulate(series=2, faults=True), fpr=0.005, fnr=0.2, by="series")
-    written = pd.read_csv("out.csv", parse_dates=["date"]).fillna({"flag": ""})
+    exactly = dict.fromkeys(["prevalence", "lower", "upper"], float)  # pandas 3.0 drops the last digits
+    written = pd.read_csv("out.csv", parse_dates=["date"], converters=exactly).fillna({"flag": ""})
     assert (status, summary.splitlines()[-1]) == (0, expected.summary)
     pd.testing.assert_frame_equal(written, expected.estimates, check_exact=True)
     assert pd.read_csv("series.csv").status.tolist() == ["converged"] * 2

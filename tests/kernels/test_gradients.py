@@ -29,7 +29,8 @@ def differences(function, at, ends):
             step = mpmath.mpf(2) ** (60 - mpmath.mp.prec) * (-1 if at[axis] == end else 1)
             moved = function(*at[:axis], at[axis] + step, *at[axis + 1 :])
             slopes.append((np.array(moved) - value) / step)
-        return np.array([value, *slopes], float)
+        with np.errstate(over="ignore", invalid="ignore"):  # a slope beyond float64 is infinite
+            return np.array([value, *slopes], float)
 
 
 def value_and_slopes(function, *arguments):

@@ -73,3 +73,13 @@ def test_parquet_from_pandas_with_arrow_types_is_written_again(tmp_path):
     frame.assign(site=pd.Categorical(NUMBERS)).to_parquet(tmp_path / "in.parquet")
     write_table(jaxtest.correct(data=tmp_path / "in.parquet", fpr=0, fnr=0), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("2021-01-01,50,5,5,0.1")
+
+
+def test_a_missing_integer_from_r_is_missing():
+    counts = pd.DataFrame(
+        {"day": [1, 2, 3], "tests": [100, -(2**31), 90], "positives": [5, 4, 3]}, dtype="int32"
+    )
+    rows = jaxtest.fit(counts, date="day", fpr=0, fnr=0, smooth=False).estimates
+    assert rows.tests.isna().tolist() == [False, True, False]
+    assert "missing_count" in rows.flag[1]
+    assert counts.tests[1] == -(2**31)

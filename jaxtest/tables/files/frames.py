@@ -13,6 +13,7 @@ from jaxtest.tables import limits
 
 _ROWS_AT_ONCE = 4096
 _EXACT_IN_FLOATS = 2**53
+_NA_OF_R = -(2**31)  # how reticulate hands over a missing integer
 
 
 def read_parquet(data: bytes, name: str) -> pa.Table:
@@ -86,6 +87,8 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> pd.DataFrame:
             if (plain := _plain(held)) is not held:
                 column = _as_pandas(plain)
                 cells.isetitem(at, column.array)
+        if column.dtype == "int32" and column.min() == _NA_OF_R:
+            cells.isetitem(at, column.astype("Int64").mask(column == _NA_OF_R).array)
         kind = pd.api.types.infer_dtype(column) if column.dtype == object else ""
         if kind.startswith(("mixed", "unknown")):
             flat = column.map(lambda cell: str(cell) if pd.api.types.is_list_like(cell) else cell)
