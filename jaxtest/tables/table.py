@@ -124,3 +124,8 @@ def as_text(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return "" if pd.isna(value) is True else str(value)
+
+
+def how_many(count: Any, noun: str) -> str:
+    """For a message: 1 row, or 1,200 rows."""
+    return f"{count:,.0f} {noun}{'s' * int(count != 1)}"

@@ -44,7 +44,7 @@ def test_a_hidden_count_has_a_range(least, most, cells):
     cells = cells.split("|")
     hidden = column(["12", "", *cells])
     assert_array_equal(count_ranges(hidden), [[NAN, NAN] + [end] * len(cells) for end in (least, most)])
-    with pytest.warns(InputWarning, match=f"hides {len(cells)} small counts.* smooth fit uses the range"):
+    with pytest.warns(InputWarning, match=f"hides {len(cells)} small count.* smooth fit uses the range"):
         assert_array_equal(as_counts(hidden), [12] + [NAN] * (len(cells) + 1))
 
 
@@ -88,7 +88,7 @@ def test_the_step_of_the_coarse_case():
 @pytest.mark.parametrize("name", ["code-minus99", "suppressed-words", "suppressed-lt3"])
 @pytest.mark.parametrize("load", [Path, pd.read_csv])
 def test_suppressed_counts_are_missing(name, load):
-    with pytest.warns(InputWarning, match="lean high"):
+    with pytest.warns(InputWarning, match="too high"):
         found = counts_of(load(CASES / f"{name}.csv"))
     assert_array_equal(found.positives, pd.read_csv(CASES / f"{name}.tidy.csv").positives)
 
@@ -99,7 +99,7 @@ def test_words_for_suppression_draw_a_warning():
         "|Secret statistique|Données supprimées|Suprimido|geheim|秘匿|Value withheld, see note 3"
     )
     cells = words.split("|")
-    with pytest.warns(InputWarning, match=f"suppressed values in {len(cells)} rows.* lean high"):
+    with pytest.warns(InputWarning, match=f"suppressed values in {len(cells)} rows.* too high"):
         assert_array_equal(as_counts(column(["3", *cells])), [3] + [NAN] * len(cells))
 
 
@@ -160,7 +160,7 @@ def test_a_named_code_in_a_rate_does_not_set_its_unit():
     ],
 )
 def test_a_code_shows_itself(codes, revisions):
-    with pytest.warns(InputWarning, match=f"in {len(codes)} rows.* lean high.* --missing"):
+    with pytest.warns(InputWarning, match=f"in {len(codes)} rows.* too high.* --missing"):
         found = as_counts(column(USUAL + revisions + codes))
     assert_array_equal(found, USUAL + revisions + [NAN] * len(codes))
 

@@ -12,7 +12,7 @@ from jaxtest.tables.table import as_text
 
 _CUSTOMARY = re.compile(r"[789]|66|77|88|([1-9])\1{2,}|9+[6-9]|9{2,}\.9+")
 _FAR = 10
-LEAN_HIGH = "If they hide small numbers of positives, the estimates from the other rows lean high."
+LEAN_HIGH = "If they hide small numbers of positives, the estimates from the other rows tend to be too high."
 
 
 def stated_codes(stated: Input) -> tuple[list[str], list[float]]:

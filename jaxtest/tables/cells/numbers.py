@@ -13,7 +13,7 @@ from jaxtest.tables.cells.missing import read_marks
 from jaxtest.tables.cells.number_forms import OTHER, Cells, classify, decimal_mark
 from jaxtest.tables.input import settle
 from jaxtest.tables.limits import LARGEST_COUNT
-from jaxtest.tables.table import Column, as_text
+from jaxtest.tables.table import Column, as_text, how_many
 
 _HALF_STEPS = (0.05, 0.005)
 _STEPS = sorted((0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, *_HALF_STEPS), reverse=True)
@@ -40,7 +40,8 @@ def _read(column: Column, whole: bool, strict: bool, quietly: bool) -> _Written:
         return written
     named = codes.is_among(written.values, numbers) | (False if named is None else named)
     if named.any() and not quietly:
-        note(f"Column {column.name!r} has a code for missing in {_rows(named)}. {codes.LEAN_HIGH}")
+        rows = how_many(named.sum(), "row")
+        note(f"Column {column.name!r} has a code for missing in {rows}. {codes.LEAN_HIGH}")
     return written._replace(values=np.where(named, np.nan, written.values))
 
 
@@ -68,24 +69,20 @@ def _cells_of(column: Column) -> tuple[Cells, Mask]:
     return cells.without(named), named
 
 
-def _rows(which: Mask) -> str:
-    return f"{which.sum():,} row{'s' * int(which.sum() != 1)}"
-
-
 def _warn_of_suppression(column: Column, hidden: Mask | None, ranged: Mask | None = None) -> None:
     def such_as(rows: Mask) -> str:
         return "" if column.table.private else f", such as {as_text(column.cells.iloc[int(rows.argmax())])!r}"
 
     if ranged is not None:
         warn(
-            f"Column {column.name!r} hides {ranged.sum():,} small counts{such_as(ranged)}. A smooth fit uses "
-            "the range of hidden positives. Other methods leave those rows out, and their estimates from "
-            "the other rows lean high."
+            f"Column {column.name!r} hides {how_many(ranged.sum(), 'small count')}{such_as(ranged)}. A "
+            "smooth fit uses the range of hidden positives. Other methods leave those rows out, so their "
+            "estimates tend to be too high."
         )
     if hidden is not None and (rest := hidden if ranged is None else hidden & ~ranged).any():
         warn(
-            f"Column {column.name!r} has suppressed values in {_rows(rest)}{such_as(rest)}. They are flagged "
-            f"as missing. {codes.LEAN_HIGH}"
+            f"Column {column.name!r} has suppressed values in {how_many(rest.sum(), 'row')}{such_as(rest)}. "
+            f"They are flagged as missing. {codes.LEAN_HIGH}"
         )
 
 

@@ -9,7 +9,7 @@ from jaxtest.errors import InputError, warn
 from jaxtest.sorted_rows import changes, starts_of
 from jaxtest.tables.cells.columns import not_found
 from jaxtest.tables.counts.tidy import Counts
-from jaxtest.tables.table import Table
+from jaxtest.tables.table import Table, how_many
 
 MEMBERS_AS_TESTS = (
     "The tests equal the pool's size in every row, so they seem to count its members. If a row is one pool, "
@@ -51,7 +51,7 @@ def gathered(table: Table, counts: Counts, sizes: Floats) -> tuple[Counts, Pools
         raise InputError(f"In row {where}, the positive pools are below 0 or above the pools tested.")
     if (blank := np.isnan(rows.positives + rows.tests)).any():
         where = table.cells.index[counts.order[blank][0]]
-        warn(f"Left out for a missing count: {blank.sum():,} rows of pools, such as row {where}.")
+        warn(f"Left out for a missing count: {how_many(blank.sum(), 'row')} of pools, such as row {where}.")
 
     opens = changes(rows.series) | changes(rows.days)
     first, row, used = np.flatnonzero(opens), np.cumsum(opens) - 1, ~blank & (rows.tests > 0)

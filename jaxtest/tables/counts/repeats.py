@@ -14,7 +14,7 @@ from jaxtest.tables.ambiguity import Ambiguity, as_flags
 from jaxtest.tables.cells.date_forms import is_date
 from jaxtest.tables.cells.dates import as_dates
 from jaxtest.tables.counts.faults import Rows
-from jaxtest.tables.table import Column, Table, as_text
+from jaxtest.tables.table import Column, Table, as_text, how_many
 
 _ROWS_JUDGED = 200_000
 _MOST_CANDIDATES = 8
@@ -36,8 +36,8 @@ def find_copies(
     numbers = table.cells.index
     if copies.all():
         warn(
-            f"Row {numbers[later[0]]} is a copy of row {numbers[earlier[0]]} ({len(again):,} such rows). "
-            "Each is counted once."
+            f"Row {numbers[later[0]]} is a copy of row {numbers[earlier[0]]} "
+            f"({how_many(len(again), 'such row')}). Each is counted once."
         )
         return again
 
@@ -47,7 +47,7 @@ def find_copies(
     first, second = earlier[~copies][0], later[~copies][0]
     cause = (
         f"Rows {numbers[first]} and {numbers[second]} have the same date in one series "
-        f"({np.sum(~copies):,} repeats in all)."
+        f"({how_many(np.sum(~copies), 'repeat')} in all)."
     )
     if blank := [column.name for column in by if not as_text(column.cells.iloc[first])]:
         cause += f" Column {blank[0]!r}, which should name the series, is blank there."

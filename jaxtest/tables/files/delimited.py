@@ -17,7 +17,7 @@ from jaxtest.tables import limits
 from jaxtest.tables.files.header import TOP_ROWS, has_value, is_value, known_names, may_name, read_header
 from jaxtest.tables.files.margins import without_margins
 from jaxtest.tables.input import Input, settle
-from jaxtest.tables.table import Table
+from jaxtest.tables.table import Table, how_many
 
 _SEPARATORS = "\t;|,"  # commas last, since they also occur within numbers
 _TOP_BYTES = 131_000  # within the csv module's limit on a cell
@@ -157,14 +157,14 @@ def _check_widths(
         long = long.union(kept.intersection(cells.index[column.str.strip() != ""]))
     if len(long):
         raise InputError(
-            f"Row {long[0]} of {name} has more cells than the header's {len(header)} ({len(long):,} such "
-            "rows). A cell that holds the separator, as 4,880 may, needs quotes. Or is the header another "
-            f"row? {settle('header_row', 'N')}"
+            f"Row {long[0]} of {name} has more cells than the header's {len(header)} "
+            f"({how_many(len(long), 'such row')}). A cell that holds the separator, as 4,880 may, needs "
+            f"quotes. Or is the header another row? {settle('header_row', 'N')}"
         )
     named = max(at for at, label in enumerate(header, 1) if label.strip())
     short = kept.difference(odd.index[odd >= named]) if width < named else odd.index[odd < named]
     if len(short):
         warn(
-            f"Row {short[0]} of {name} has fewer cells than the header ({len(short):,} such rows). The last "
-            "ones were taken as blank. Check that no cell was lost and that the file is not cut short."
+            f"Row {short[0]} of {name} has fewer cells than the header ({how_many(len(short), 'such row')}). "
+            "The last ones were taken as blank. Check that no cell was lost and that the file is complete."
         )

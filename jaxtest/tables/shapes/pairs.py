@@ -41,8 +41,8 @@ def by_pairs(table: Table, asked: Asked) -> Shaped | None:
     if len(whole) == 1 and strays:
         pair = [table.cells.columns[at] for columns in whole.values() for at in columns.values()]
         raise InputError(
-            f"The columns {listed(pair)} go together, but {listed(strays)} form no such pair. Name the "
-            "counts of one series with --tests and --positives. Add several up as A+B."
+            f"The columns {listed(pair)} go together, but there is no such pair for {listed(strays)}. Name "
+            "the counts of one series with --tests and --positives. Add several up as A+B."
         )
     if len(whole) == 1:
         return _only_pair(table, asked, next(iter(whole.values())), stems)

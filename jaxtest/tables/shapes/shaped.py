@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtest.errors import InputError, warn
 from jaxtest.tables.cells.columns import get_column, has_column
 from jaxtest.tables.counts.results import ROLES
-from jaxtest.tables.table import Table
+from jaxtest.tables.table import Table, how_many
 
 
 class Asked(NamedTuple):
@@ -99,7 +99,7 @@ def unmerged(table: Table, counts: Sequence[Hashable]) -> Table:
             cells[label] = cells[label].mask(copies)
             warn(
                 f"Column {label!r} has a count that is merged over several rows. It stands in the first, and "
-                f"is missing in {table.row(copies)} ({copies.sum():,} such rows)."
+                f"is missing in {table.row(copies)} ({how_many(copies.sum(), 'such row')})."
             )
     merged = {label: rows for label, rows in table.merged.items() if label not in labels}
     return dataclasses.replace(table, cells=cells, merged=merged)

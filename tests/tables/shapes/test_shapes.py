@@ -50,7 +50,7 @@ def test_cases(name, options):
         (by_outcome(), {"outcome": "result", "positives": "Detected"}, "No row has 'Detected'"),
         (by_outcome().assign(value=range(48)), {}, "--count n or --count value"),
         ("lab,date,result\n1,2022-03-01,pos\n2,2022-03-01,neg\n", {}, "--count lab.* --outcome result alone"),
-        ("date,a_tests,a_x_pos,a_y_pos,b_tests,b_pos\n2022-03-01,90,1,2,80,3\n", {}, "form no such pair"),
+        ("date,a_tests,a_x_pos,a_y_pos,b_tests,b_pos\n2022-03-01,90,1,2,80,3\n", {}, "no such pair for"),
         ("taken,result\n2022-03-01,pos\n2022-03-01,neg\n", {}, "--date taken"),
         *(
             ("date,tests\n2022-03-01,90\n", {"positives_file": f"date,{name}\n2022-03-01,9\n"}, "--positives")

@@ -42,7 +42,7 @@ from jaxtest.tables.shapes.shaped import (
     with_cells,
 )
 from jaxtest.tables.shapes.wide import date_headings, melted, one_measure
-from jaxtest.tables.table import Column, Table, as_text
+from jaxtest.tables.table import Column, Table, as_text, how_many
 
 _MOST_UNKNOWN = 0.1  # of the tests
 
@@ -76,7 +76,7 @@ def _pivoted(table: Table, outcomes: Outcomes, count: Hashable | None, asked: As
     with ThreadPoolExecutor() as pool:
         list(pool.map(Column.distinct, when + named))
     if count is None and (blank := _undated(when)) is not None:
-        warn(f"Left out because they have no date: {blank.sum():,} tests, the first in {table.row(blank)}.")
+        warn(f"Left out as undated: {how_many(blank.sum(), 'test')}, the first in {table.row(blank)}.")
         dated = outcomes._replace(codes=outcomes.codes[~blank])
         return _pivoted(with_cells(table, table.cells[~blank]), dated, None, asked)
 
@@ -192,7 +192,7 @@ def _gathered(outcomes: Outcomes, count: Column, group: Integers, parts: Parts, 
         if lacking.any():
             warn(
                 f"There is no row of {role} to go with {count.table.row(lacking)} "
-                f"({len(np.unique(parts.strata[lacking])):,} such cases). They are taken as "
+                f"({how_many(len(np.unique(parts.strata[lacking])), 'such case')}). They are taken as "
                 f"{'0' if zero else 'missing, and so is any sum of them'}."
             )
         if not zero:
@@ -233,14 +233,15 @@ def _report_rest(outcomes: Outcomes, totals: Floats | Integers, asked: Asked) ->
         raise _unnamed(outcomes)
     if not (rest := rest & (totals != 0)).any():
         return
-    totals, unit = (outcomes.rows, "rows") if asked.running else (totals, "results")
+    totals, unit = (outcomes.rows, "row") if asked.running else (totals, "result")
     shown = rest & (outcomes.void | (outcomes.rows > 2))  # a rare text may name someone
     told = [f"{totals[at]:,.0f} {outcomes.values[at]!r}" for at in np.flatnonzero(shown)[:8]]
     told = [text.replace("''", "blank") for text in told]
     if (other := rest & ~shown).any():
         first = outcomes.column.table.row(other[outcomes.codes])
         told.append(f"{totals[other].sum():,.0f} in other words, first in {first}")
-    warn(f"Left out as neither positive nor negative: {totals[rest].sum():,.0f} {unit} ({', '.join(told)}).")
+    left_out = how_many(totals[rest].sum(), unit)
+    warn(f"Left out as neither positive nor negative: {left_out} ({', '.join(told)}).")
 
 
 def _unnamed(outcomes: Outcomes) -> InputError:

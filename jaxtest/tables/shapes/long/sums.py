@@ -26,7 +26,7 @@ from jaxtest.tables.shapes.keys import (
 from jaxtest.tables.shapes.long.outcomes import Outcomes
 from jaxtest.tables.shapes.shaped import listed
 from jaxtest.tables.shapes.subtotals import is_called_total
-from jaxtest.tables.table import Column, Table
+from jaxtest.tables.table import Column, Table, how_many
 
 _TESTED_FOR = re.compile(
     r"(?:pathogen|virus|organism|target|analyte|disease|erreger|subtype|serotype|variant|lineage)"
@@ -115,7 +115,8 @@ def check_sums(outcomes: Outcomes, count: Column, group: Integers, varying: Sequ
     else:
         warn(
             f"{table.row(again).capitalize()} differs from an earlier row only in its count "
-            f"({again.sum():,} such rows). They are added up. If they are revisions, keep one row of each."
+            f"({how_many(again.sum(), 'such row')}). They are added up. If they are revisions, keep one "
+            "row of each."
         )
     strata = numbered([group, *(column.texts()[0] for column in across)], len(group))
     return Parts(np.ones(len(cell), bool), strata)
