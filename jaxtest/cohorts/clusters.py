@@ -42,5 +42,8 @@ def number_clusters(name: str, tables: Sequence[People], people: int) -> Integer
     if not clusters.any():
         raise InputError(f"Everyone is in one cluster of {name!r}, and resampling needs many.")
     if (count := round(people**2 / np.sum(np.bincount(clusters) ** 2.0))) < _FEW_CLUSTERS:
-        warn(f"The clusters are worth only {count} of equal size, so the intervals may be too narrow.")
+        warn(
+            f"There are few clusters, or a few hold most people: they count as only {count} of equal size. "
+            f"With fewer than {_FEW_CLUSTERS}, the intervals may be too narrow."
+        )
     return clusters

@@ -39,12 +39,18 @@ _OF_POSITIVITY = ("test_positive_rate", "test_positive_lower", "test_positive_up
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CohortResult:
-    """The estimates of `jaxtest.cohort`. It holds no identifiers."""
+    """The result of `cohort`. It holds no person's identifier.
+
+    Attributes:
+        estimates: A row for each day. The columns are `day`, `tests`, `positives`, `non_removed`,
+            `test_positive_rate`, `test_positive_lower`, `test_positive_upper`, `prevalence`, `lower`,
+            `upper`, `unclipped` and `flag`. With several pairs of error rates, there is a row for each pair
+            and day, and `fpr` and `fnr` come first.
+        summary: One line that counts the people, the tests that were used and the rows that were left out.
+    """
 
     estimates: pd.DataFrame
-    """A row per day, and per pair of error rates if there are several."""
     summary: str
-    """One line on the tests that were used and left out."""
     _tested: Tested
     _removal: Removal
     _level: float
@@ -55,7 +61,11 @@ class CohortResult:
         return f"<CohortResult: {self.summary}>"
 
     def plot(self) -> "Figure":
-        """The estimate beside the corrected test-positive rate, each with its interval."""
+        """Draw the estimate beside the test positivity corrected for test errors, each with its interval.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from matplotlib import pyplot
 
         from jaxtest.report.cohorts import draw_cohort
@@ -65,8 +75,14 @@ class CohortResult:
     def shuffled(self, seed: int | None = None) -> pd.DataFrame:
         """The tests that were used, with histories mixed between people. They give the same estimates.
 
-        This is no formal guarantee of privacy. Whoever knows the seed may undo part of it, so by default
-        it is random.
+        This is no formal guarantee of privacy.
+
+        Args:
+            seed: The seed of the shuffle. Whoever knows it may undo part of the shuffle, so by default it is
+                random.
+
+        Returns:
+            A table with the columns `person`, `day` and `result`, and `prompted` if any positive was.
         """
         records = histories.shuffled(self._tested.records, self._removal, np.random.default_rng(seed))
         prompted = records == Result.PROMPTED_POSITIVE
@@ -100,21 +116,45 @@ def cohort(
     progress: bool = True,
     device: str = "auto",
 ) -> CohortResult:
-    """Estimate each day's share of the non-isolated who are infectious, from a row for each test.
+    """Estimate daily prevalence where the same people are tested repeatedly and isolate when positive.
+
+    Test positivity overstates prevalence there, because the people who are due for a test have had the
+    longest to become infected. This function weights each test by the inverse of its probability. The
+    estimate is the proportion of the people outside isolation who are infectious.
 
     Args:
-        isolation: Days of isolation after a positive result.
-        fpr, fnr, specificity, sensitivity: Numbers. With sequences, every pair is run.
-        person, date, result: Column names, needed only where they are not the usual ones.
-        prompted: A column that marks tests prompted by symptoms or tracing.
-        cluster: A column of the tests or the roster that names groups, such as households, to resample whole.
-        roster: Everyone, the untested included: a table of people, or their number.
-        schedule: A known schedule. By default the chances of being tested are learned from the data.
-        delay: Days from a positive test to the start of isolation.
-        exemption: Days from a positive test for which a person is not tested.
-        first_of_week: Use only each person's first scheduled test of a week.
-        min_tests: Days with fewer tests get no estimate.
-        replicates, block, seed: The bootstrap's size, the people in a jackknife block, and their seed.
+        data: A table with a row for each test, as a path, a pandas or Polars frame, or an `Input`.
+        isolation: The days that a person spends in isolation after a positive result.
+        fpr: The false-positive rate. Give this or `specificity`. If any rate is a sequence, every pair of
+            rates is run.
+        fnr: The false-negative rate. Give this or `sensitivity`.
+        specificity: The specificity, which is `1 - fpr`.
+        sensitivity: The sensitivity, which is `1 - fnr`.
+        person: The column that identifies the person. By default it is found by its name.
+        date: The column of dates or day numbers. By default it is found by its name.
+        result: The column of results. By default it is found by its name.
+        prompted: A column that marks tests prompted by symptoms or contact tracing, with 1 or yes. Without
+            it, every test counts as scheduled.
+        cluster: A column of the tests or the roster that names groups that are tested together, such as
+            households. The intervals then allow for them.
+        roster: Everyone who is subject to testing, as a table of people or as their number. Without it,
+            people who were never tested are not counted.
+        schedule: A known schedule, in any form that `schedule_bias` takes. By default the probabilities of
+            being tested are learned from the data, which gives a more precise estimate.
+        delay: The days from a positive test to the start of isolation.
+        exemption: The days from a positive test during which a person is not tested.
+        first_of_week: Whether to use only each person's first scheduled test of a week.
+        min_tests: A day with fewer tests than this gets no estimate.
+        replicates: The number of bootstrap replicates. With 0, the bootstrap's limits are blank.
+        block: The number of people that the jackknife leaves out together. The default is 1% of the people,
+            and at least 10.
+        seed: The seed of the bootstrap and the jackknife.
+        level: The coverage of the confidence intervals.
+        progress: Whether to show a progress bar during a long run.
+        device: `"auto"`, `"cpu"` or `"gpu"`.
+
+    Returns:
+        A `CohortResult`, whose `estimates` have a row for each day.
     """
     z = standard_score(level)
     check_whole(0, isolation=isolation, delay=delay, exemption=exemption, replicates=replicates, seed=seed)

@@ -1,7 +1,7 @@
 """The Horvitz-Thompson estimate, for many weightings of the people at once.
 
-Each test stands for 1 / pi people of its stratum, where pi is a well member's chance of a test that day.
-The replicate is the last axis of every array.
+Each test stands for 1 / pi people of its stratum, where pi is an uninfected ("well") member's chance of a
+test that day. The replicate is the last axis of every array.
 """
 
 import functools
@@ -99,7 +99,7 @@ class Daily(NamedTuple):
     """The roster less the isolated."""
     prevalence: Values
     variance: Values
-    """That under a known schedule."""
+    """The variance of the prevalence, if the schedule is known."""
 
 
 @functools.partial(Compiled, cpu_options={})

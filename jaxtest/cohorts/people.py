@@ -112,8 +112,8 @@ def _number_people(names: Column, roster: Source | int | None) -> tuple[Integers
         _refuse_rows(names, who == 0, "no person")
     if (again := seen.str.lower().duplicated()).any():
         warn(
-            f"{again.sum():,} people have the name of another but for letter case, first in "
-            f"{names.table.row(again[who])}. They are kept apart."
+            f"{again.sum():,} identifiers differ from another only in letter case, first in "
+            f"{names.table.row(again[who])}. They are counted as different people."
         )
     if roster is None:
         return who, len(seen), []

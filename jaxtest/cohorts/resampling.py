@@ -1,4 +1,4 @@
-"""A cohort's estimate with its interval: Wald under a known schedule, and else or with clusters BCa."""
+"""A cohort's estimate and interval: a BCa bootstrap, or Wald's for a known schedule without clusters."""
 
 import functools
 from collections.abc import Callable
@@ -14,7 +14,6 @@ from jaxtest.cohorts.histories import Records, Removal, steps_of
 from jaxtest.cohorts.schedules import Schedule, expected_steps
 from jaxtest.fitting.estimate import Interval
 from jaxtest.runtime.batching import Progress, in_parallel
-from jaxtest.runtime.precision import in_float64
 
 _WIDTH = 16  # replicates at a time
 
@@ -28,7 +27,6 @@ class Resampling(NamedTuple):
     """Each person's. A cluster is drawn, or left out, whole."""
 
 
-@in_float64
 def analyse(
     records: Records,
     removal: Removal,

@@ -73,7 +73,7 @@ def expected_steps(schedule: Schedule, strata: Integers, days: int) -> tuple[Ste
     return Steps(stratum, last, day, np.where(day > days, Result.NONE, Result.NEGATIVE)), chance
 
 
-def bias_ratio(schedule: Schedule, days: int) -> Floats:
+def _bias_ratio(schedule: Schedule, days: int) -> Floats:
     """The mean days since a test among those tested, over that among everyone, for days 1 to `days`."""
     share, ratios = np.ones(1), np.full(days, np.nan)
     for day in range(1, days + 1):
@@ -90,9 +90,9 @@ def read_schedule(schedule: str | float | Sequence[float] | Schedule) -> Schedul
         check_choice("schedule", schedule, NAMED, InputError)
         return NAMED[schedule]
     if not callable(schedule):
-        chances = _chances(np.ravel(schedule).astype(float))
+        chances = _chances(_as_numbers(schedule))
         if not (chances.size and chances[-1] > 0):
-            raise InputError("The schedule's last chance holds from then on, so it must be above 0.")
+            raise InputError("The schedule's last probability holds from then on, so it must be above 0.")
         return by_gap(chances)
 
     def checked(cleared: Integers, last: Integers, day: Integers) -> Floats:
@@ -101,20 +101,45 @@ def read_schedule(schedule: str | float | Sequence[float] | Schedule) -> Schedul
     return checked
 
 
+def _as_numbers(schedule: float | Sequence[float]) -> Floats:
+    try:
+        return np.ravel(schedule).astype(float)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"schedule must be a name, a probability, a sequence of them or a function, not {schedule!r}."
+        ) from None
+
+
 def _chances(values: Floats) -> Floats:
     if not np.all((values >= 0) & (values <= 1)):
-        raise InputError("A schedule must give chances between 0 and 1.")
+        raise InputError(
+            "A schedule must give probabilities between 0 and 1. For a test every third day, give 0, 0, 1."
+        )
     return values
 
 
 def schedule_bias(schedule: str | float | Sequence[float] | Schedule, days: int = 60) -> pd.Series:
-    """By day, the test-positive rate over the prevalence, for a perfect test and a small, steady hazard.
+    """The factor by which a testing schedule makes test positivity overstate prevalence.
 
-    It is NaN on a day when nobody is due. A rotation of r days settles at 2r / (r + 1):
+    It assumes a perfect test and a small, steady risk of infection. If everyone is tested every r days, the
+    factor settles at `2r / (r + 1)`.
 
-    >>> round(float(schedule_bias([0, 0, 0, 0, 0, 0, 1]).iloc[-1]), 6)
-    1.75
+    Args:
+        schedule: One of four forms. A name is `"random"`, `"max-gap"`, `"once-per-period"` or `"min-max"`.
+            A number is the daily probability of a test. A sequence holds the probabilities 1, 2, ... days
+            after a person's last test, and its last value holds from then on. A function takes the arrays
+            `(cleared, last, day)` and returns the probability of a test on `day`. Here `cleared` is the last
+            day of the person's latest isolation, `last` is the later of that and their last test, and both
+            are 0 at the start.
+        days: The number of days to follow.
+
+    Returns:
+        A Series named `ratio`, indexed by `day` from 1. It is NaN on a day when nobody is due for a test.
+
+    Examples:
+        >>> round(float(schedule_bias([0, 0, 0, 0, 0, 0, 1]).iloc[-1]), 6)
+        1.75
     """
     check_whole(1, days=days)
-    ratios = bias_ratio(read_schedule(schedule), days)
+    ratios = _bias_ratio(read_schedule(schedule), days)
     return pd.Series(ratios, pd.RangeIndex(1, days + 1, name="day"), name="ratio")

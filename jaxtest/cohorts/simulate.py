@@ -25,16 +25,39 @@ def simulate_cohort(
     period: int = 7,
     seed: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A table of tests (person, day, result, prompted, cluster), and one of each day's true_prevalence.
+    """Simulate an outbreak among people who are tested on a schedule and isolate when positive.
 
-    Isolation is 5 days, the FPR 0.008 and the FNR 0.168 unless given. In a "rotation" of `period` days the
-    test is perfect and nobody returns. `cluster_hazard` is the daily chance of infecting each cluster-mate.
+    People live in clusters of four, and 2% are infected at the start. The `"rotation"` scenario differs: by
+    default its test is perfect and nobody returns from isolation, and its risk of infection is small and
+    steady.
+
+    Args:
+        scenario: A schedule: `"random"`, `"max-gap"`, `"once-per-period"`, `"min-max"` or `"rotation"`. Or
+            the min-max schedule with one of `cohort`'s assumptions broken: `"recovery"`,
+            `"varying-sensitivity"`, `"symptomatic"`, `"tracing"` or `"clustered"`.
+        people: The number of people.
+        days: The number of days.
+        isolation: The days of isolation after a positive result. The default is 5.
+        fpr: The false-positive rate. The default is 0.008.
+        fnr: The false-negative rate. The default is 0.168.
+        specificity: The specificity, in place of `fpr`.
+        sensitivity: The sensitivity, in place of `fnr`.
+        cluster_hazard: The daily probability that an infectious person infects a given member of their
+            cluster.
+        period: The days between a person's tests in a rotation.
+        seed: The seed of the random numbers. Another version of NumPy may give another table.
+
+    Returns:
+        Two tables. The first has a row for each test, with `person`, `day`, `result`, `prompted` and
+            `cluster`. The second has each `day` and its `true_prevalence`.
     """
     check_choice("scenario", scenario, simulator.SCENARIOS, InputError)
     check_whole(1, people=people, days=days, period=period)
     check_whole(0, seed=seed, isolation=isolation or 0)
-    if days > MOST_DAYS or people * days > MOST_PERSON_DAYS or not 0 <= cluster_hazard <= 1:
-        raise InputError(f"The limits are {MOST_DAYS:,} days, 1e9 person-days, and a hazard from 0 to 1.")
+    if days > MOST_DAYS or people * days > MOST_PERSON_DAYS:
+        raise InputError(f"A cohort can have {MOST_DAYS:,} days and 1e9 person-days at most. Ask for fewer.")
+    if not 0 <= cluster_hazard <= 1:
+        raise InputError(f"cluster_hazard must be a probability between 0 and 1, not {cluster_hazard!r}.")
     usual_stay, usual_fpr, usual_fnr = (days, 0.0, 0.0) if scenario == "rotation" else (5, 0.008, 0.168)
     fpr = usual_fpr if fpr is None and specificity is None else fpr
     fnr = usual_fnr if fnr is None and sensitivity is None else fnr

@@ -30,14 +30,24 @@ _COUNTS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class AccuracyResult:
-    """What `jaxtest.accuracy` found."""
+    """The result of `accuracy`.
+
+    Attributes:
+        table: A row for each combination of the settings, exact distribution and approximation. The columns
+            are the settings, `sampling`, `method`, `total_variation`, `kl_divergence`, `tail_error`,
+            `mean_estimate`, `coverage` and `rules_hold`. The error rates are always given as `fpr` and
+            `fnr`. If you gave `specificity` or `sensitivity`, it is added as a last column.
+    """
 
     table: pd.DataFrame
-    """A row for each setting, exact law and approximation."""
     _level: float = field(repr=False)
 
     def plot(self) -> "Figure":
-        """Maps of the distance and the coverage, over the two settings that vary."""
+        """Draw maps of the total variation distance and the coverage. Exactly two settings must vary.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from matplotlib import pyplot
 
         from jaxtest.report.accuracy_maps import draw_maps
@@ -60,14 +70,32 @@ def accuracy(
     progress: bool = True,
     device: str = "auto",
 ) -> AccuracyResult:
-    """Compare the Gaussians with the exact laws at every combination of the settings.
+    """Measure how far the Gaussian approximations are from the exact distribution of the positives.
 
-    Each setting is a number or a sequence. Tests, population and the number infected are rounded to whole
-    counts, and the table shows the values used. Without a population there is one law and one Gaussian.
+    Each setting is one number or a sequence, and every combination is evaluated by exact sums. The tests,
+    the population and the number infected are rounded to whole numbers, and the table shows the values used.
 
-    >>> table = accuracy(tests=1000, prevalence=0.03, bias=1, fpr=0.01, fnr=0.2).table
-    >>> table.total_variation.round(3).item()
-    0.013
+    Args:
+        tests: The numbers of tests.
+        prevalence: The proportions of the population that are infected.
+        fpr: The false-positive rates. Give this or `specificity`.
+        fnr: The false-negative rates. Give this or `sensitivity`.
+        specificity: The specificities, each `1 - fpr`.
+        sensitivity: The sensitivities, each `1 - fnr`.
+        bias: The log odds ratios of being tested, infected against uninfected.
+        population: The numbers of people who could be tested. Giving it adds sampling without replacement
+            and the finite Gaussian to the comparison, so that each combination has four rows instead of one.
+        level: The nominal coverage of the intervals that are checked.
+        progress: Whether to show a progress bar during a long run.
+        device: `"auto"`, `"cpu"` or `"gpu"`.
+
+    Returns:
+        An `AccuracyResult`, with a `table` and a `plot` method.
+
+    Examples:
+        >>> table = accuracy(tests=1000, prevalence=0.03, bias=1, fpr=0.01, fnr=0.2).table
+        >>> table.total_variation.round(3).item()
+        0.013
     """
     z = standard_score(level)
     rates = read_rate_axes(fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)

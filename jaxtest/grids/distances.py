@@ -1,4 +1,4 @@
-"""How far a Gaussian is from an exact law, and what that does to an analysis that trusts it."""
+"""How far a Gaussian is from an exact distribution, and what that does to an analysis that trusts it."""
 
 from typing import NamedTuple
 
@@ -46,15 +46,15 @@ def window(law: Testing) -> Window:
     lengths = (last - first + 1).astype(int)
     setting = np.repeat(np.arange(len(lengths)), lengths)
     counts = np.arange(len(setting)) + (first - starts_from(lengths))[setting]
-    return Window(setting, counts, map_rows(log_chance, counts, _pick(law, setting)))
+    return Window(setting, counts, map_rows(log_chance, counts, picked(law, setting)))
 
 
 def distances(exact: Window, law: Testing, z: float) -> Distances:
-    """Those of the Gaussian for `law`. Its density is scaled to sum to 1 over all whole numbers."""
+    """From `exact` to the Gaussian for `law`, whose density is scaled to sum to 1 over the whole numbers."""
     setting, counts, log_chances = exact
     chances = np.exp(log_chances)
     mean, variance = map_rows(_moments, law)
-    log_density, estimate, excess = map_rows(_analyse, counts, _pick(law, setting))
+    log_density, estimate, excess = map_rows(_analyse, counts, picked(law, setting))
 
     # Above a variance of 2 the sum is 1 to rounding, and below it 16 terms on each side are all of it.
     near = np.round(mean)[:, None] + np.arange(-16, 17)
@@ -78,10 +78,6 @@ def distances(exact: Window, law: Testing, z: float) -> Distances:
 
 
 _log_gaussian = jax.jit(log_gaussian)
-
-
-def _pick(law: Testing, settings: Integers) -> Testing:
-    return picked(law, settings)
 
 
 @jax.jit

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from jaxtest.assumptions.ranges import read_axes, read_given_axes
-from jaxtest.errors import InputError, check_choice
+from jaxtest.errors import InputError, check_choice, warn
 from jaxtest.grids.rates import read_rate_axes
 from jaxtest.grids.tiles import Observed, evaluate
 from jaxtest.kernels.arguments import PARAMETERS
@@ -128,6 +128,7 @@ def _read_observed(positives: ArrayLike, tests: ArrayLike, population: ArrayLike
     given = read_axes(positives=positives, tests=tests) | read_given_axes(population=population)
     if len({values.size for values in given.values() if values.ndim}) > 1:
         raise InputError(f"{', '.join(given)} must be equally long, or single numbers.")
+    _check_order(positives, tests, population)
     table = np.stack(np.broadcast_arrays(*map(np.atleast_1d, given.values())))
     wrong = (np.diff(table, axis=0) < 0).any(axis=0)
     if population is not None:
@@ -136,6 +137,16 @@ def _read_observed(positives: ArrayLike, tests: ArrayLike, population: ArrayLike
         at = np.argmax(wrong)
         counts = ", ".join(f"{name} {value:.15g}" for name, value in zip(given, table[:, at], strict=True))
         raise InputError(
-            f"Observation {at} has {counts}. None may exceed the next; with a population all are whole."
+            f"Observation {at} has {counts}. The positives cannot exceed the tests, nor the tests the "
+            "population. With a population, all three must be whole numbers."
         )
     return Observed(table[0], table[1], None if population is None else table[2])
+
+
+def _check_order(*counts: ArrayLike | None) -> None:
+    indexes = [values.index for values in counts if isinstance(values, pd.Series)]
+    if any(not other.equals(indexes[0]) and set(other) == set(indexes[0]) for other in indexes[1:]):
+        warn(
+            "The Series of counts have the same labels in different orders, but grid pairs them by position. "
+            "Put them in one order first, as with sort_index()."
+        )

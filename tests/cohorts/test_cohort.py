@@ -155,3 +155,9 @@ def test_the_simulator_takes_sensitivity_and_specificity():
     assert by_rate.equals(jaxtest.simulate_cohort(people=50, specificity=0.875, sensitivity=0.5)[0])
     with pytest.raises(jaxtest.InputError, match="not both"):
         jaxtest.simulate_cohort(fnr=0.5, sensitivity=0.5)
+
+
+@pytest.mark.parametrize("schedule", [["daily"], {1: 0.2}, 7, [0.5, 0]])
+def test_an_unusable_schedule_is_refused(schedule):
+    with pytest.raises(jaxtest.InputError, match="probabilit"):
+        jaxtest.schedule_bias(schedule)

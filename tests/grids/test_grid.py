@@ -90,3 +90,8 @@ def test_each_rate_is_given_once(rates, cause):
         jaxtest.grid(1, 5, prevalence=0.1, **rates)
     with pytest.raises(jaxtest.InputError, match=cause):
         jaxtest.accuracy(tests=5, prevalence=0.1, **rates)
+
+
+def test_series_in_different_orders_draw_a_warning():
+    with pytest.warns(jaxtest.InputWarning, match="pairs them by position"):
+        jaxtest.grid(POSITIVES, pd.Series(TESTS, list("edcba")), **AXES)
