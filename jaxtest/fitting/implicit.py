@@ -14,15 +14,10 @@ from jax import Array
 Conditions = Callable[[Array], Array]
 
 
-def _dense(linear: Conditions, right: Array) -> Array:
+def _solve_linear(linear: Conditions, right: Array) -> Array:
     return jnp.linalg.solve(jax.jacfwd(linear)(jnp.zeros_like(right)), right)
 
 
-def root_of(
-    conditions: Conditions, root: Array, invert: Callable[[Conditions, Array], Array] = _dense
-) -> Array:
-    """`root`, a vector at which `conditions` are 0, with its derivatives in whatever they close over.
-
-    `invert` solves a system in the exact Jacobian of the conditions, which is given as a linear function.
-    """
-    return jax.lax.custom_root(conditions, jax.lax.stop_gradient(root), lambda _, found: found, invert)
+def root_of(conditions: Conditions, root: Array) -> Array:
+    """`root`, a vector at which `conditions` are 0, with its derivatives in whatever they close over."""
+    return jax.lax.custom_root(conditions, jax.lax.stop_gradient(root), lambda _, found: found, _solve_linear)

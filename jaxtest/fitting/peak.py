@@ -1,4 +1,4 @@
-"""`fitting.laplace`: the peak of any log density, and the normal law that matches it there."""
+"""`fitting.laplace`: the peak of any log density, and the normal distribution that matches it there."""
 
 import functools
 import math
@@ -23,22 +23,36 @@ from jaxtest.runtime.precision import in_float64
 
 
 class Peak(NamedTuple):
-    """What `laplace` found. Unless it has `converged`, every number is NaN, and so is every derivative."""
+    """The result of `laplace`: the maximum of a log density, and the normal approximation around it.
+
+    If the search has not converged, every number is NaN, and so is every derivative.
+
+    Attributes:
+        params: The parameters at which the log density is greatest, in the same form as `start`.
+        covariance: The inverse of minus the Hessian there, as one matrix. Its rows are in the order of
+            `jax.flatten_util.ravel_pytree(params)`, which sorts the keys of a dict.
+        log_evidence: Laplace's approximation to the log of the density's integral. It is the log marginal
+            likelihood if the density is a likelihood times a proper prior.
+        converged: Whether the search ended at a local maximum that curves down in every direction.
+    """
 
     params: Params
-    """Where the log density is greatest, as a pytree like the start."""
     covariance: Array
-    """The inverse of minus the Hessian there, in the order of `jax.flatten_util.ravel_pytree(params)`."""
     log_evidence: Array
-    """The log of the density's integral: log density + log det(2 pi covariance) / 2."""
     converged: Array
 
     @in_float64
     @functools.partial(jax.jit, static_argnames="n")
     def sample(self, key: Array, n: int) -> Params:
-        """Draws from the normal law, as a pytree like `params` with a leading axis of length `n`.
+        """Draw parameters from the normal approximation.
 
-        The members of a batch from `vmap` are drawn independently, and their axes follow that one.
+        Args:
+            key: A JAX random key, such as `jax.random.key(0)`. The same key gives the same draws.
+            n: The number of draws.
+
+        Returns:
+            Draws in the same form as `params`, with a new first axis of length `n`. The fits of a batch from
+                `vmap` are drawn independently, and their axes come next.
         """
         if self.converged.ndim:
             keys = jax.random.split(key, len(self.converged))
@@ -53,24 +67,33 @@ def laplace(
     *,
     optimizer: optax.GradientTransformation | None = None,
 ) -> Peak:
-    """Climb from `start`, any pytree, to a peak of `log_density`, and take Laplace's approximation there.
+    """Maximise any log density, and approximate it by a normal distribution there (Laplace's method).
 
-    The search is by Newton's method, or by any Optax `optimizer`, which is given minus the log density.
-    Once that is within a hundredth of a standard deviation, Newton's steps supply the last digits.
-    Outside its domain the log density may be NaN or -inf.
+    It does the work of R's `optim(..., hessian = TRUE)`, with exact derivatives. A failed search raises no
+    error, so check `converged`. That is false if the density is unbounded, flat in some direction, or
+    greatest at an edge or at infinity. The result can be differentiated with respect to anything that
+    `log_density` uses, and the memory for that does not grow with the number of steps.
 
-    `converged` says that the end is a local maximum with a definite curvature. It is False where the density
-    is unbounded, flat in some direction, or greatest at an edge or at infinity. Derivatives reach whatever
-    `log_density` closes over, by the implicit function theorem, so their memory does not grow with the steps.
+    Args:
+        log_density: A JAX function from the parameters to one number, such as a log-likelihood plus a log
+            prior. Outside its domain it may return NaN or -inf.
+        start: The starting values: a number, an array, or any nest of dicts, tuples and lists of them.
+        optimizer: An Optax optimizer to search with, in place of Newton's method. It is given minus the log
+            density. Once it is within a hundredth of a standard deviation of the maximum, Newton's steps
+            supply the last digits.
 
-    >>> from jaxtest import kernels
-    >>> def log_density(params):
-    ...     return kernels.log_likelihood(45, 1000, params["prevalence"], fpr=0.0002, fnr=0.2)
-    >>> peak = laplace(log_density, {"prevalence": 0.5})
-    >>> bool(peak.converged), round(peak.params["prevalence"].item(), 6)
-    (True, 0.056014)
-    >>> round(peak.covariance.item() ** 0.5, 6)
-    0.008196
+    Returns:
+        A `Peak`, with the estimate in `params` and its covariance matrix in `covariance`.
+
+    Examples:
+        >>> from jaxtest import kernels
+        >>> def log_density(params):
+        ...     return kernels.log_likelihood(45, 1000, params["prevalence"], fpr=0.0002, fnr=0.2)
+        >>> peak = laplace(log_density, {"prevalence": 0.5})
+        >>> bool(peak.converged), round(peak.params["prevalence"].item(), 6)
+        (True, 0.056014)
+        >>> round(peak.covariance.item() ** 0.5, 6)
+        0.008196
     """
     if not optax.tree.size(start):
         raise ValueError("start holds no numbers. Give a value for each parameter.")

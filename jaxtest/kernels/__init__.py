@@ -1,4 +1,7 @@
-"""The probability model: pure JAX, arrays in and out."""
+"""The probability model as JAX functions of arrays.
+
+Equation numbers are those of Böttcher, D'Orsogna and Chou (2021).
+"""
 
 from typing import TYPE_CHECKING
 

@@ -10,11 +10,11 @@ from jaxtest.arrays import Values
 from jaxtest.kernels.positivity import Assumptions, in_pools, reweigh
 
 PARAMETERS = ("prevalence", "bias", "fpr", "fnr")
-"""Those that counts can tell of: the prevalence, then the assumptions in their own order."""
+"""The prevalence, and then the fields of `Assumptions` in their order."""
 
 
 class Testing(NamedTuple):
-    """The parameters of the law of the positives."""
+    """The parameters of the distribution of the positives."""
 
     tests: Values
     prevalence: Values
@@ -47,7 +47,7 @@ def testing(
     tests, prevalence, population, bias, fpr, fnr = as_float64(tests, prevalence, population, bias, fpr, fnr)
     if pool_size is not None:
         if population is not None:
-            raise ValueError("Pools are drawn with replacement. Leave out population or pool_size.")
+            raise ValueError("Pools are sampled with replacement. Leave out population or pool_size.")
         prevalence, bias = _of_pools(prevalence, bias, *as_float64(pool_size))
     return Testing(tests, prevalence, Assumptions(bias, fpr, fnr), population)
 

@@ -1,6 +1,6 @@
-"""The exact law of the positives as a distribution: moments, chances, CDF, quantiles and draws.
+"""The exact distribution of the positives: moments, probabilities, CDF, quantiles and draws.
 
-The law is that of a sum of independent yes-or-no trials, for both kinds of sampling. So it is log-concave,
+It is that of a sum of independent yes-or-no trials, for both kinds of sampling. So it is log-concave,
 and its mode is within 1 of its mean.
 """
 
@@ -24,14 +24,25 @@ from jaxtest.runtime.precision import in_float64
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """The law of the positives, with the arguments of `log_likelihood`. They broadcast.
+    """The exact distribution of the number of positives, under the model of `log_likelihood`.
 
-    It is a pytree, whose leaves are the arguments as floats. The largest number of tests is static too, as
-    it is the length of `chances`.
+    The arguments broadcast, so one object can hold an array of distributions. It is a pytree whose leaves
+    are the arguments, so it can pass into and out of `jit`, `vmap` and `grad`. The largest number of tests
+    is also part of the tree's structure, because it sets the length of `chances`.
 
-    >>> law = Distribution(1000, 0.03, bias=1.0, fpr=0.01, fnr=0.2, population=10_000)
-    >>> round(float(law.mean()), 2), law.quantile([0.025, 0.975]).tolist()
-    (63.17, [50.0, 77.0])
+    Args:
+        tests: The number of tests.
+        prevalence: The proportion of the population that is infected.
+        bias: The log odds ratio of being tested, infected against uninfected. A random sample has 0.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+        population: The number of people who could be tested. Giving it means that nobody is tested twice.
+        pool_size: The number of specimens in each test, if they are pooled. Leave out `population` then.
+
+    Examples:
+        >>> law = Distribution(1000, 0.03, bias=1.0, fpr=0.01, fnr=0.2, population=10_000)
+        >>> round(float(law.mean()), 2), law.quantile([0.025, 0.975]).tolist()
+        (63.17, [50.0, 77.0])
     """
 
     tests: ArrayLike
@@ -61,15 +72,22 @@ class Distribution:
 
     @in_float64
     def mean(self) -> Array:
+        """The expected number of positives."""
         return moments(self._law())[0]
 
     @in_float64
     def variance(self) -> Array:
+        """The variance of the number of positives."""
         return moments(self._law())[1]
 
     @in_float64
     def chances(self) -> Array:
-        """P(0), P(1), ... up to the largest number of tests, along a new last axis."""
+        """The probability of every possible count, like R's `dbinom(0:tests, ...)`.
+
+        Returns:
+            The probabilities of 0, 1, 2, ... positives, up to the largest number of tests, along a new last
+                axis.
+        """
         if self._most_tests is None:
             raise ValueError(
                 "The tests are traced, so chances has no length. Make the Distribution outside the jit, "
@@ -79,25 +97,50 @@ class Distribution:
 
     @in_float64
     def cdf(self, positives: ArrayLike) -> Array:
-        """The chance of this many positives or fewer. The cost grows as the standard deviation."""
+        """The probability of this many positives or fewer, like R's `pbinom`.
+
+        The cost grows in proportion to the distribution's standard deviation.
+
+        Args:
+            positives: The counts, which broadcast with the parameters.
+        """
         law = self._law()
         return tails(*as_float64(positives), law, total(law))[0]
 
     @in_float64
     def survival(self, positives: ArrayLike) -> Array:
-        """1 - `cdf`, with its digits in the far tail."""
+        """The probability of more than this many positives. Unlike `1 - cdf`, it is accurate in the tail.
+
+        Args:
+            positives: The counts, which broadcast with the parameters.
+        """
         law = self._law()
         return tails(*as_float64(positives), law, total(law))[1]
 
     @in_float64
     def quantile(self, share: ArrayLike) -> Array:
-        """The fewest possible positives whose `cdf` reaches `share`."""
+        """The smallest possible count whose `cdf` reaches a given probability, like R's `qbinom`.
+
+        Args:
+            share: The probabilities, from 0 to 1, which broadcast with the parameters.
+
+        Returns:
+            The counts, as floats.
+        """
         wanted, law = jax.lax.stop_gradient((jnp.asarray(share, jnp.float64), self._law()))
         return _quantile(wanted, law, total(law))
 
     @in_float64
     def draw(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        """Random counts, as floats. `shape` broadcasts with the parameters."""
+        """Random counts of positives, like R's `rbinom`.
+
+        Args:
+            key: A JAX random key, such as `jax.random.key(0)`. The same key gives the same draws.
+            shape: The shape of the result, which broadcasts with that of the parameters.
+
+        Returns:
+            The counts, as floats.
+        """
         law = jax.lax.stop_gradient(self._law())
         return _draw(key, law, moments(law)[0], total(law), np.broadcast_shapes(shape))
 

@@ -21,10 +21,22 @@ _LEAST_VARIANCE = 9.0
 
 @in_float64
 def prevalence_for(test: str, susceptible: ArrayLike, infected: ArrayLike, recovered: ArrayLike) -> Array:
-    """The share that a perfect "viral" or "antibody" test would find (3.2). The population is the sum.
+    """The prevalence that a perfect viral or antibody test would find (equation 3.2).
 
-    >>> float(prevalence_for("antibody", 700, 100, 200))
-    0.3
+    A viral test finds the infected. An antibody test finds the recovered as well.
+
+    Args:
+        test: `"viral"` or `"antibody"`.
+        susceptible: The number of people who have never been infected.
+        infected: The number who are infected now.
+        recovered: The number who have recovered.
+
+    Returns:
+        The proportion of all three groups together that the test would find.
+
+    Examples:
+        >>> float(prevalence_for("antibody", 700, 100, 200))
+        0.3
     """
     check_choice("test", test, ("viral", "antibody"))
     well, sick, past = as_float64(susceptible, infected, recovered)
@@ -34,7 +46,17 @@ def prevalence_for(test: str, susceptible: ArrayLike, infected: ArrayLike, recov
 
 @in_float64
 def bias_function(prevalence: ArrayLike, bias: ArrayLike) -> Array:
-    """The share of the tested who are infected, over the prevalence (3.9)."""
+    """The factor by which testing bias multiplies the prevalence among the tested (equation 3.9).
+
+    It is about `exp(bias)` at a low prevalence, and nears 1 as the prevalence rises.
+
+    Args:
+        prevalence: The proportion of the population that is infected.
+        bias: The log odds ratio of being tested, infected against uninfected. A random sample has 0.
+
+    Returns:
+        The proportion of the tested who are infected, divided by `prevalence`.
+    """
     share, log_ratio = as_float64(prevalence, bias)
     up, down = reweigh(1.0, 1.0, log_ratio)
     # Each form is 0 / 0 at one end.
@@ -53,7 +75,22 @@ def log_error_law(
     fnr: ArrayLike,
     method: str = "exact",
 ) -> Array:
-    """log P(positives) when `infected` of the tested are infected: exact (3.17) or "gaussian" (3.19)."""
+    """The log probability of a count of positives, when the number infected among the tested is known.
+
+    Test errors are then the only source of chance. The positives are the sum of two binomial counts, the
+    true positives and the false positives.
+
+    Args:
+        positives: The number of tests that read positive.
+        tests: The number of tests.
+        infected: The whole number of the tested people who are infected.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+        method: `"exact"` (equation 3.17), or `"gaussian"` for its normal approximation (equation 3.19).
+
+    Returns:
+        An array of `log P(positives)`. It is -inf for an impossible count, and NaN for an invalid parameter.
+    """
     check_choice("method", method, ("exact", "gaussian"))
     count, total, sick, *rates = as_float64(positives, tests, infected, fpr, fnr)
     if method == "exact":
@@ -67,7 +104,7 @@ def log_error_law(
 
 @jax.jit
 def error_chance(positives: Array, tests: Array, infected: Array, fpr: Array, fnr: Array) -> Chance:
-    """The exact `log_error_law`, as a term of a sum."""
+    """The exact `log_error_law` as a `Chance`, so that it can be a term of a sum."""
 
     def kernel(positives: Array, tests: Array, infected: Array, fpr: Array, fnr: Array) -> Chance:
         results = Binomials.of((infected, 1 - fnr, fnr), (tests - infected, fpr, 1 - fpr))
@@ -94,13 +131,27 @@ def gaussian_rules(
     fpr: ArrayLike = 0.0,
     fnr: ArrayLike = 0.0,
 ) -> GaussianRules:
-    """The paper's conditions for its Gaussian. They say nothing of sampling without replacement.
+    """Check the conditions that Böttcher, D'Orsogna and Chou give for their Gaussian approximation.
 
-    An error rate of exactly 0 leaves no binomial to replace, and passes. The paper's last condition, that
-    each rate be well above 2 / (tests + 2), follows from these.
+    The Gaussian replaces three binomial distributions, and each should have a variance above 9. An error
+    rate of exactly 0 leaves no binomial to replace, and passes. The paper's last condition, that each rate
+    be well above `2 / (tests + 2)`, follows from these. The conditions say nothing of sampling without
+    replacement, where the Gaussian can be far off although they hold.
 
-    >>> bool(gaussian_rules(1000, 0.03, fpr=0.05).all), bool(gaussian_rules(1000, 0.03, fnr=0.2).all)
-    (True, False)
+    Args:
+        tests: The number of tests.
+        prevalence: The proportion of the population that is infected.
+        bias: The log odds ratio of being tested, infected against uninfected. A random sample has 0.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+
+    Returns:
+        A named tuple of boolean arrays. `sampling`, `false_negatives` and `false_positives` say whether each
+            binomial passes, and `all` says whether all three do.
+
+    Examples:
+        >>> bool(gaussian_rules(1000, 0.03, fpr=0.05).all), bool(gaussian_rules(1000, 0.03, fnr=0.2).all)
+        (True, False)
     """
     total, share, assumed, _ = testing(tests, prevalence, bias, fpr, fnr, None, None).checked()
     infected, uninfected = reweigh(share, 1 - share, assumed.bias)

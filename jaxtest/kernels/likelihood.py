@@ -37,27 +37,40 @@ def log_likelihood(
     method: str = "exact",
     pool_size: ArrayLike | None = None,
 ) -> Array:
-    """log P(positives | tests), in float64. All arguments broadcast.
+    """The log probability of a count of positives, allowing for test errors and testing bias.
 
-    Without `population`, sampling is with replacement: for m = sigmoid(logit(prevalence) + bias), the
-    positives are binomial with chance m (1 - fnr) + (1 - m) fpr. With it, nobody is tested twice and
-    prevalence * population are infected. Between whole numbers of infected the value is interpolated.
+    Without `population`, sampling is with replacement. A share `m = expit(logit(prevalence) + bias)` of the
+    tested are infected, and the positives are binomial with probability `m * (1 - fnr) + (1 - m) * fpr`.
+    With `population`, nobody is tested twice and `prevalence * population` people are infected. Between
+    whole numbers of infected people, the value is interpolated.
 
-    `method="gaussian"` is the normal law with the binomial's mean and variance, whatever the population.
-    `"finite-gaussian"` allows for the population.
+    All arguments broadcast. Without replacement, the counts and the population must be whole numbers. With
+    replacement, fractional counts are allowed, and follow the gamma function.
 
-    With `pool_size`, each test is of a pool of that many, which is infected with chance 1 - (1 - m)^size.
-    The error rates are those of a pool. For unequal pools, add up the values for each size.
+    Args:
+        positives: The number of tests that read positive.
+        tests: The number of tests.
+        prevalence: The proportion of the population that is infected.
+        bias: The log odds ratio of being tested, infected against uninfected. A random sample has 0.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+        population: The number of people who could be tested. Giving it means that nobody is tested twice.
+        method: `"exact"`, or an approximation. `"gaussian"` is the normal distribution with the binomial's
+            mean and variance, whatever the population. `"finite-gaussian"` allows for the population.
+        pool_size: The number of specimens in each test, if they are pooled. A pool is infected with
+            probability `1 - (1 - m) ** pool_size`, and the error rates are those of a pool. For pools of
+            several sizes, add up the values for each size. It cannot be combined with `population`.
 
-    The result is -inf for an impossible count. It is NaN for a rate outside [0, 1], negative tests, or
-    more tests than people. Without replacement, counts and population must be whole; with replacement,
-    fractional counts follow the gamma function.
+    Returns:
+        A float64 array of `log P(positives)`. It is -inf for an impossible count. It is NaN for a rate
+            outside 0 to 1, a negative number of tests, or more tests than people.
 
-    >>> round(float(log_likelihood(150, 1000, 0.02, bias=2.4, fpr=0.0002, fnr=0.2)), 6)
-    -3.377315
-    >>> exact = log_likelihood(110, 1000, 0.03, bias=1, fpr=0.05, fnr=0.1, population=10_000)
-    >>> round(float(jnp.exp(exact)), 6)
-    0.040701
+    Examples:
+        >>> round(float(log_likelihood(150, 1000, 0.02, bias=2.4, fpr=0.0002, fnr=0.2)), 6)
+        -3.377315
+        >>> exact = log_likelihood(110, 1000, 0.03, bias=1, fpr=0.05, fnr=0.1, population=10_000)
+        >>> round(float(jnp.exp(exact)), 6)
+        0.040701
     """
     check_choice("method", method, METHODS)
     law = testing(tests, prevalence, bias, fpr, fnr, population, pool_size)

@@ -1,4 +1,4 @@
-"""Gradients through loops that run until they are done, which JAX differentiates in forward mode only."""
+"""Reverse-mode gradients through `while` loops, which JAX itself differentiates in forward mode only."""
 
 from collections.abc import Callable
 from typing import Any

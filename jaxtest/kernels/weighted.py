@@ -30,10 +30,22 @@ def log_likelihood_weighted(
     fnr: ArrayLike = 0.0,
     population: ArrayLike | None = None,
 ) -> Array:
-    """`log_likelihood` when a sample with k infected has any weight K(k) (3.3, 3.12).
+    """The log-likelihood under any form of testing bias (equations 3.3 and 3.12).
 
-    `log_weight` is log K at k = 0, ..., tests, or a function that gives it. A bias b is `lambda k: b * k`.
-    The cost is proportional to `tests`, which is one whole number.
+    A sample that holds k infected people is `K(k)` times as likely as it would be without bias. The usual
+    bias b is the case `log K(k) = b * k`. The cost is proportional to the number of tests.
+
+    Args:
+        positives: The number of tests that read positive.
+        tests: The number of tests, as one Python integer.
+        prevalence: The proportion of the population that is infected.
+        log_weight: `log K(k)` for k = 0, 1, ..., `tests`, along a last axis, or a function that gives it.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+        population: The number of people who could be tested. Giving it means that nobody is tested twice.
+
+    Returns:
+        An array of `log P(positives)`, as from `log_likelihood`.
     """
     law, infected = testing(tests, prevalence, 0.0, fpr, fnr, population, None), jnp.arange(tests + 1.0)
     count, weights = as_float64(positives, log_weight(infected) if callable(log_weight) else log_weight)
@@ -52,7 +64,22 @@ def log_likelihood_literal(
     fnr: float = 0.0,
     population: int | None = None,
 ) -> Array:
-    """One value of `log_likelihood` by the paper's double sum (3.17, 3.18): a slow reference."""
+    """One value of `log_likelihood`, by the double sum as the paper writes it (equations 3.17 and 3.18).
+
+    It is slow, and is meant for checking. Every argument is a single number.
+
+    Args:
+        positives: The number of tests that read positive.
+        tests: The number of tests, which is 5,000 at most.
+        prevalence: The proportion of the population that is infected.
+        bias: The log odds ratio of being tested, infected against uninfected. A random sample has 0.
+        fpr: The false-positive rate, which is `1 - specificity`.
+        fnr: The false-negative rate, which is `1 - sensitivity`.
+        population: The number of people who could be tested. Giving it means that nobody is tested twice.
+
+    Returns:
+        The value of `log P(positives)`.
+    """
     if tests > _MOST_LITERAL_TESTS:
         raise ValueError(f"The double sum is for {_MOST_LITERAL_TESTS:,} tests at most. Use log_likelihood.")
     law = testing(tests, prevalence, bias, fpr, fnr, population, None)

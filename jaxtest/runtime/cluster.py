@@ -101,7 +101,7 @@ def connected(client: Any, device: str) -> Iterator[None]:
     try:
         import distributed
     except ImportError:
-        raise InputError("A cluster needs Dask. Install the extra jaxtest[dask].") from None
+        raise InputError("A cluster needs Dask. Install it with jaxtest[dask].") from None
     with contextlib.ExitStack() as stack:
         if isinstance(client, str) and client:
             try:
@@ -117,7 +117,7 @@ def connected(client: Any, device: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _own_client(address: str) -> Iterator[Any]:
-    """Dask logs a traceback when it loses the scheduler. A sentence is raised instead."""
+    """Dask's log is silenced, since it prints a traceback where `Health` raises a short message."""
     import distributed
 
     logger = logging.getLogger("distributed")

@@ -1,4 +1,4 @@
-"""Whether a Dask cluster can do the work, in a sentence if it cannot."""
+"""Checks that a Dask cluster can do the work, each with a short message if it cannot."""
 
 import contextlib
 import pkgutil
@@ -16,7 +16,7 @@ _PACKAGES = ("jaxtest", "distributed")
 
 
 class Health:
-    """The questions are functions of Python's own library, which any process can run."""
+    """It asks for versions through the standard library, which a process without jaxtest can run too."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._checked, self._last_seen = client, set[str](), time.monotonic()
@@ -52,7 +52,7 @@ class Health:
             try:
                 theirs, ours = ask(function, *arguments), function(*arguments)
             except ImportError:
-                raise InputError(f"{who} has no {name}. Install it there too, with the extra dask.") from None
+                raise InputError(f"{who} has no {name}. Install jaxtest[dask] there too.") from None
             except OSError:
                 return  # it has gone, which the next check sees
             if theirs != ours:

@@ -72,8 +72,8 @@ def find(device: str = "auto", precision: str = "float64") -> Hardware:
         with contextlib.suppress(RuntimeError, AssertionError):
             return Hardware(tuple(jax.local_devices(backend=platform)), platform, precision)
     advice = trouble or (
-        "An NVIDIA card needs its driver and the extra jaxtest[cuda12] or jaxtest[cuda13], and JAX_PLATFORMS "
-        "must not rule the device out. Or choose the device auto."
+        "An NVIDIA card needs its driver, and jaxtest installed as jaxtest[cuda12] or jaxtest[cuda13]. Check "
+        "too that JAX_PLATFORMS does not rule the device out. Or choose the device auto."
     )
     raise InputError(f"JAX finds no {'device' if device == 'auto' else device.upper()}. {advice}")
 
@@ -105,14 +105,14 @@ def using(hardware: Hardware) -> Iterator[None]:
         _chosen.reset(token)
 
 
-def on_device(verb: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-    """Act on the verb's `device` and `precision`. A verb that another calls stays where that one is."""
+def on_device(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Act on a public function's `device` and `precision`. One that another calls inherits them."""
 
-    @functools.wraps(verb)
+    @functools.wraps(function)
     def placed(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
         asked: dict[str, Any] = {name: options[name] for name in ("device", "precision") if name in options}
         if _chosen.get() and not asked:
-            return verb(*arguments, **options)
+            return function(*arguments, **options)
         remote = options.get("client") is not None  # then the device is the workers' to find
         hardware = find(**asked | {"device": "cpu"} if remote else asked)
         if not remote:
@@ -120,6 +120,6 @@ def on_device(verb: Callable[Parameters, Result]) -> Callable[Parameters, Result
             if (trouble := _trouble_at_start()) and asked.get("device", "auto") == "auto":
                 warn(trouble)
         with using(hardware):
-            return verb(*arguments, **options)
+            return function(*arguments, **options)
 
     return placed

@@ -1,51 +1,40 @@
-"""`fitting.smooth`: the smooth curve of prevalence through counts over time, on arrays."""
+"""`fitting.Curve`: the posterior that `fitting.smooth` returns, with its limits and draws."""
 
 import functools
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 
-from jaxtest.arrays import Values
 from jaxtest.fitting.curves.observations import shares
-from jaxtest.fitting.curves.path import NOISES, Chain, Learned, Path, Site, fit_path
+from jaxtest.fitting.curves.path import NOISES, Chain
 from jaxtest.fitting.curves.positivity import Positivity
-from jaxtest.fitting.curves.preparing import prepare
-from jaxtest.fitting.curves.prior import spans_of
-from jaxtest.fitting.curves.settings import PRIOR, along_grid
-from jaxtest.fitting.people.bounds import People, proven
-from jaxtest.fitting.people.exact import WINDOW, Counted, CountedPositivity, Date, count_people, wholeness
-from jaxtest.fitting.solver import Status
-from jaxtest.kernels.arguments import as_float64, is_rate, nan_unless
+from jaxtest.fitting.people.exact import CountedPositivity
+from jaxtest.kernels.arguments import is_rate, nan_unless
 from jaxtest.kernels.binomial import log_binomial
 from jaxtest.kernels.positivity import Assumptions, corrected
-from jaxtest.runtime import devices
-from jaxtest.runtime.batching import map_chunks, picked, width_for
-from jaxtest.runtime.compiling import FOR_CHUNKS, Compiled, transposed
-from jaxtest.runtime.cores import on_cpu
+from jaxtest.runtime.compiling import transposed
 from jaxtest.runtime.precision import in_float64
-from jaxtest.runtime.slabs import is_plain_cpu_call
-
-_COUNTLESS = 1e30  # people, who stand in for an infinite population
-_TRACED_WIDTH = 128  # series in a chunk of a user's program, where each operation costs more to launch
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The posterior of prevalence over the dates of each series. It is a pytree.
+    """The result of `smooth`: the posterior distribution of the prevalence curve of each series.
 
-    Every number of a series that has not converged is NaN.
+    It is a pytree, so it can pass into and out of `jit`, `vmap` and `grad`. Every number of a series that
+    has not converged is NaN.
+
+    Attributes:
+        prevalence: The estimate, in the shape of the counts, with the dates on the last axis.
+        converged: Whether the fit of each series converged.
     """
 
     prevalence: Array
-    """The estimate, with the dates on the last axis."""
     converged: Array
     _log_evidence: Array = field(repr=False)
     """Less the log-likelihood of a path through every count."""
@@ -58,12 +47,22 @@ class Curve:
     @property
     @in_float64
     def log_evidence(self) -> Array:
-        """Laplace's log marginal likelihood of each series, at its learned noise, over all settings."""
+        """The log marginal likelihood of each series' counts, by Laplace's approximation.
+
+        The smoothing parameters are integrated out, and the overdispersion is held at its estimate.
+        """
         return self._log_evidence + _saturated(*self._counts)
 
     @in_float64
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """The lower and upper limits, between which the prevalence of each date lies with this chance."""
+        """The credible interval for the prevalence at each date.
+
+        Args:
+            level: The probability that the interval holds the prevalence. One outside 0 to 1 gives NaN.
+
+        Returns:
+            The lower limits and the upper limits, each in the shape of `prevalence`.
+        """
         chance = jnp.asarray(level, float)
         z = nan_unless(is_rate(chance), -ndtri((1 - chance) / 2))
         lower, upper = _quantile(self, -z), _quantile(self, z)
@@ -73,172 +72,17 @@ class Curve:
         return jnp.minimum(lower, self.prevalence), jnp.maximum(upper, self.prevalence)
 
     @in_float64
-    def sample(self, key: Array, count: int) -> Array:
-        """Whole curves drawn from the posterior, along a new first axis. Their quantiles are the limits."""
-        return _sample(self, key, count)
+    def sample(self, key: Array, n: int) -> Array:
+        """Draw whole curves from the posterior. Their quantiles at each date are the limits of `interval`.
 
+        Args:
+            key: A JAX random key, such as `jax.random.key(0)`. The same key gives the same draws.
+            n: The number of draws.
 
-@in_float64
-def smooth(
-    positives: ArrayLike,
-    tests: ArrayLike,
-    *,
-    fpr: ArrayLike,
-    fnr: ArrayLike,
-    bias: ArrayLike = 0.0,
-    days: ArrayLike | None = None,
-    population: ArrayLike | None = None,
-) -> Curve:
-    """Fit a path to each series of counts, learning its settings, noise and weekday pattern.
-
-    All arguments broadcast together, with the dates on the last axis. It works under `jit`, `vmap` and
-    `grad`. No faults are repaired: a date without a report has 0 tests, and a series with an impossible
-    count or assumption, or with no tests at all, does not converge.
-
-    Args:
-        fpr, fnr, bias: Each a number, a value a series with a last axis of length 1, or a value a date.
-        days: The number of each date's day, in rising order. By default 0, 1, 2 and so on.
-        population: The people who could be tested. It means sampling without replacement. Where few
-            whole numbers of them could be infected, limits and draws are whole numbers, and have no slope.
-
-    >>> curve = smooth([48, 61, 55, 70, 74, 91], 1000, fpr=0.0002, fnr=0.2, bias=2.4)
-    >>> f"{curve.prevalence.tolist()[-1]:.2f}", bool(curve.converged)
-    ('0.01', True)
-    """
-    given = as_float64(positives, tests, days, population, bias, fpr, fnr)
-    shapes = [values.shape for values in given if values is not None]
-    try:
-        shape = jnp.broadcast_shapes(*shapes)
-    except ValueError:
-        shape = ()
-    if not (shape and shape[-1]):
-        raise ValueError(
-            f"The arguments must broadcast together, with at least one date on the last axis, but have the "
-            f"shapes {shapes}. Give a value for each series a last axis of length 1."
-        )
-    counts = _by_series(*given[:4], Assumptions(*given[4:]), shape=shape)
-    in_threads = len(counts.days) > width_for(shape[-1]) and is_plain_cpu_call(jax.tree.leaves(counts))
-    fitted = _fit_on_each_core(counts) if in_threads else _fit_in_a_program(counts)
-    prevalence, converged, evidence, positivity, chain, site = fitted
-    curve = Curve(prevalence, converged, evidence, positivity, counts.assumed, chain, counts[1:3])
-    if site is not None:
-        curve = _in_people(curve, site, jnp.broadcast_to(given[3], shape).reshape(counts.days.shape))
-    return curve if len(shape) == 2 else _in_shape(curve, shape[:-1])
-
-
-class _Counts(NamedTuple):
-    days: Values
-    positives: Values
-    negatives: Values
-    assumed: Assumptions
-    """Without a value per date, unless they change."""
-
-
-class _Fitted(NamedTuple):
-    prevalence: Array
-    converged: Array
-    log_evidence: Array
-    positivity: Positivity
-    chain: Chain
-    site: Site | None
-
-
-@functools.partial(jax.jit, static_argnames="shape")
-def _by_series(
-    positives: Array,
-    tests: Array,
-    days: Array | None,
-    population: Array | None,
-    assumed: Assumptions,
-    shape: tuple[int, ...],
-) -> _Counts:
-    """Shaped (series, date)."""
-
-    def rows(values: Any, dates: int) -> Any:
-        return jax.tree.map(lambda x: jnp.broadcast_to(x, (*shape[:-1], dates)).reshape(-1, dates), values)
-
-    if population is not None:
-        assumed = assumed._replace(sampled=tests / population)
-    changing = population is not None or any(x.shape[-1:] > (1,) for x in jax.tree.leaves(assumed))
-    days = jnp.arange(shape[-1], dtype=float) if days is None else days
-    days, positives, negatives = rows((days, positives, tests - positives), shape[-1])
-    return _Counts(days, positives, negatives, rows(assumed, shape[-1] if changing else 1))
-
-
-@transposed
-def _fit(counts: _Counts) -> _Fitted:
-    days, positives, negatives, assumed = counts
-    changing = assumed.sampled is not None or len(assumed.fpr) > 1
-    possible = (positives >= 0) & (negatives >= 0) & (spans_of(days) > 0)
-    possible &= (assumed.fpr >= 0) & (assumed.fnr >= 0) & (assumed.fpr + assumed.fnr < 1)
-    possible &= jnp.isfinite(assumed.bias) & (assumed.sampled is None or is_rate(assumed.sampled))
-    positives = nan_unless(possible.all(0), positives)
-    path, learned, through = _fit_path(days, positives, negatives, assumed if changing else None)
-    converged = learned.status == Status.CONVERGED
-
-    positivity = Positivity(
-        nan_unless(converged, path.median), path.variance, path.skew, learned.doubt[None], through
-    )
-    prevalence = corrected(*shares(positivity.centre()), assumed)[0]
-    evidence = nan_unless(converged, learned.log_evidence)
-    return _Fitted(prevalence, converged, evidence, positivity, path.chain, path.site)
-
-
-@jax.checkpoint
-def _fit_path(
-    days: Array, positives: Array, negatives: Array, assumed: Assumptions | None
-) -> tuple[Path, Learned, Assumptions | None]:
-    """A gradient works this out again for each chunk, which bounds its memory."""
-    series = prepare(days, positives, negatives, assumed)
-    return *fit_path(series, along_grid(PRIOR, days[0])), assumed and series.counts.assumed
-
-
-_fit_chunk = Compiled(_fit, cpu_options=FOR_CHUNKS)
-
-
-def _fit_on_each_core(counts: _Counts) -> _Fitted:
-    with devices.using(devices.Hardware(tuple(counts.days.devices()), "cpu")):
-        return jax.device_put(
-            map_chunks(_fit_chunk, [jax.device_get(counts)], width_for(counts.days.shape[1]))
-        )
-
-
-@jax.jit
-def _fit_in_a_program(counts: _Counts) -> _Fitted:
-    """On a CPU, a chunk at a time, which stays in the cache."""
-    count, chunks = len(counts.days), math.ceil(len(counts.days) / _TRACED_WIDTH)
-    if chunks < 2 or not on_cpu():
-        return _fit(counts)
-    rows = np.minimum(np.arange(chunks * math.ceil(count / chunks)), count - 1).reshape(chunks, -1)
-    return jax.tree.map(
-        lambda x: x.reshape(-1, *x.shape[2:])[:count], jax.lax.map(_fit, picked(counts, rows))
-    )
-
-
-@functools.partial(jax.jit, static_argnums=1)
-def _in_shape(curve: Curve, series: tuple[int, ...]) -> Curve:
-    return jax.tree.map(lambda x: x.reshape(series + x.shape[1:]), curve)
-
-
-@jax.jit
-def _in_people(curve: Curve, site: Site, population: Array) -> Curve:
-    """For arrays shaped (series, date). The exact law is not evaluated unless some date needs it."""
-    path, assumed, (positives, negatives) = curve._positivity, curve._assumed, curve._counts
-    population = jnp.minimum(population, _COUNTLESS)
-    assert path.through is not None
-    bounds = proven(positives, negatives, population, assumed.fpr, assumed.fnr)
-    usual = assumed.sampled.sum(axis=1) / jnp.maximum(jnp.sum(assumed.sampled > 0, axis=1), 1)
-    sampled = jnp.maximum(assumed.sampled, usual[:, None])
-    people = People(*bounds, population, wholeness(path, path.through, population, sampled))
-    dates = jax.tree.map(
-        lambda x: jnp.broadcast_to(x, population.shape).ravel(),
-        Date(path, site, positives, negatives, path.through, people),
-    )
-    unused = Counted(jnp.zeros(population.size), jnp.zeros((population.size, WINDOW)))
-    counted = jax.lax.cond(jnp.any(people.whole > 0), count_people, lambda _: unused, dates)
-    counted = jax.tree.map(lambda x: x.reshape(population.shape + x.shape[1:]), counted)
-    law = CountedPositivity(path, counted, path.through, people)
-    return replace(curve, prevalence=people.held(corrected(*shares(law.centre()), assumed)[0]), _counted=law)
+        Returns:
+            Prevalences in the shape of `prevalence`, with a new first axis of length `n`.
+        """
+        return _sample(self, key, n)
 
 
 @jax.jit
@@ -247,9 +91,8 @@ def _saturated(positives: Array, negatives: Array) -> Array:
     mixed = (positives > 0) & (negatives > 0)
     positives, negatives = (jnp.where(mixed, count, 1) for count in (positives, negatives))
     tests = positives + negatives
-    return jnp.where(mixed, log_binomial(positives, negatives, positives / tests, negatives / tests), 0).sum(
-        -1
-    )
+    by_date = log_binomial(positives, negatives, positives / tests, negatives / tests)
+    return jnp.where(mixed, by_date, 0).sum(-1)
 
 
 @jax.jit

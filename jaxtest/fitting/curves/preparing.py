@@ -15,10 +15,10 @@ from jaxtest.fitting.curves.neighbours import Neighbours
 from jaxtest.fitting.curves.observations import GaussianOfPrevalence, OfPositivity, OfPrevalence
 from jaxtest.fitting.curves.prior import AMPLITUDE
 from jaxtest.fitting.curves.weekdays import remove_weekday_pattern
-from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.kernels.elementary import log
 from jaxtest.kernels.gaussian import gaussian_moments
 from jaxtest.kernels.positivity import Assumptions, apparent, corrected
+from jaxtest.sorted_rows import WEEK
 
 _ROUNDING_VARIANCE = 1 / 12  # even in a census, a whole count of infected scatters about a smooth path
 

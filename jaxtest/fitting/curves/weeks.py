@@ -9,8 +9,8 @@ from jax import Array
 from jaxtest.fitting.curves.kalman import Expansion
 from jaxtest.fitting.curves.prior import spans_of
 from jaxtest.runtime.loops import in_one_piece, running_totals
+from jaxtest.sorted_rows import WEEK
 
-WEEK = 7
 _ROUNDING = 0.01  # XLA divides by multiplying, so a whole number of weeks can come out just above itself
 
 

@@ -17,8 +17,9 @@ from jaxtest.arrays import Floats
 from jaxtest.fitting.curves.kalman import Belief
 from jaxtest.fitting.curves.prior import Settings, Step, step_of
 from jaxtest.fitting.curves.settings import GRID, Weighed, along_grid, measures_of
-from jaxtest.fitting.curves.weeks import WEEK, Likelihood, Weeks
+from jaxtest.fitting.curves.weeks import Likelihood, Weeks
 from jaxtest.runtime.loops import once, scan, when
+from jaxtest.sorted_rows import WEEK
 
 CHANGES_PER_DAY = 1e-4 / WEEK
 _SURE_OF_NOISE = 6.0  # the reports that the given noise counts for
