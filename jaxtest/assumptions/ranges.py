@@ -1,6 +1,7 @@
-"""The range of each quantity, and numbers, columns and sequences held to it."""
+"""The valid range of each quantity, and the checks of numbers, columns and sequences against it."""
 
 import numbers
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from jaxtest.tables.cells.numbers import as_counts, as_numbers
 from jaxtest.tables.table import Table
 
 Value = float | str | Beta | Normal
-"""A number, the name of a column with a value per row, or a law if the value is uncertain."""
+"""A number, the name of a column with a value per row, or a distribution if the value is uncertain."""
 
 _PROPORTION = (0.0, 1.0, "must be a proportion between 0 and 1: write 20% as 0.2.")
 RANGES = dict.fromkeys(
@@ -28,7 +29,7 @@ RANGES = dict.fromkeys(
 
 
 def read_in_range(table: Table | None, name: str, value: Value) -> Floats:
-    """One number, or one for each row of `table`. A law gives its mean."""
+    """One number, or one for each row of `table`. A distribution gives its mean."""
     low, high, reason = RANGES[name]
     if isinstance(value, Beta | Normal):
         suits = name == "bias" if isinstance(value, Normal) else RANGES[name] is _PROPORTION
@@ -48,14 +49,15 @@ def read_in_range(table: Table | None, name: str, value: Value) -> Floats:
             column.refuse(outside, f"is no value for {name}, which {reason}")
         return cells
     if np.ndim(value) or np.asarray(value).dtype.kind not in "fiu":
-        raise InputError(f"{name} must be a number or the name of a column, not {type(value).__name__}.")
+        wanted = "a number" if table is None else "a number or the name of a column"
+        raise InputError(f"{name} must be {wanted}, not {type(value).__name__}.")
     if not low <= float(value) <= high:
         raise InputError(f"{name} is {float(value):g}, but {reason}")
     return np.asarray(value, np.float64)
 
 
 def read_axes(**given: ArrayLike) -> dict[str, Floats]:
-    """Settings that are each one number or a sequence of them, checked by name."""
+    """Check arguments that may each be one number or a sequence of numbers."""
     axes = {}
     for name, values in given.items():
         try:
@@ -63,18 +65,20 @@ def read_axes(**given: ArrayLike) -> dict[str, Floats]:
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a number or a sequence of numbers.") from None
         if axes[name].ndim > 1 or not axes[name].size:
-            raise InputError(f"{name} must be a number, or a flat sequence with a number at least.")
+            raise InputError(f"{name} must be a number, or a flat sequence of one or more numbers.")
         for extreme in (axes[name].min(), axes[name].max()):
             read_in_range(None, name, extreme)
     return axes
 
 
 def read_given_axes(**given: ArrayLike | None) -> dict[str, Floats]:
-    """The same, without those that are None."""
+    """Like `read_axes`, but leaves out the arguments that are None."""
     return read_axes(**{name: values for name, values in given.items() if values is not None})
 
 
-def check_whole(least: int, **given: int) -> None:
+def check_whole(least: int, **given: Any) -> None:
     for name, value in given.items():
-        if not (isinstance(value, numbers.Integral) and value >= least):
-            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+        if not (isinstance(value, numbers.Integral) and int(value) >= least):
+            is_whole_float = isinstance(value, float) and value.is_integer() and value >= least
+            hint = f" Write {value:.0f}, or {value:.0f}L in R." if is_whole_float else ""
+            raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.{hint}")

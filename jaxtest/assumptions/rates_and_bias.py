@@ -1,4 +1,4 @@
-"""The bias and the error rates as the user states them. Specificity and sensitivity end here."""
+"""The bias and the error rates as the user states them. A specificity or sensitivity becomes a rate here."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -22,12 +22,12 @@ _LABELS = {"fpr": "False-positive rate", "fnr": "False-negative rate"}
 
 @dataclass(frozen=True, eq=False)
 class Assumption:
-    """The bias or one error rate. Two are equal only if they are one, as when a survey borrows a rate."""
+    """The bias or one error rate. These compare by identity, which shows when a survey shares a rate."""
 
     keyword: str
     """The argument that gave it, which for an error rate may be its specificity or sensitivity."""
     value: Any
-    """As it was given: a `Value`, a dict of them by assay, or a sequence to run through."""
+    """As it was given: a `Value`, a dict of them by assay, or a sequence to sweep."""
 
     @property
     def is_complement(self) -> bool:
@@ -35,7 +35,7 @@ class Assumption:
 
     @property
     def law(self) -> Beta | Normal | None:
-        """That of the error rate or the bias, if it is uncertain."""
+        """The distribution of the error rate or the bias, or None if it is certain."""
         if isinstance(self.value, Beta) and self.is_complement:
             return Beta(self.value.b, self.value.a)
         return self.value if isinstance(self.value, Beta | Normal) else None
@@ -52,7 +52,7 @@ class Assumption:
         return self if self.by_assay is None else Assumption(self.keyword, self.by_assay.get(assay, 0.0))
 
     def read(self, table: Table | None = None) -> Floats:
-        """One number, or one for each row of `table`. A law gives its mean."""
+        """One number, or one for each row of `table`. A distribution gives its mean."""
         return self.converted(read_in_range(table, self.keyword, self.value))
 
     def read_axis(self) -> Floats:
@@ -61,12 +61,12 @@ class Assumption:
         return np.round(1 - values, 15) if self.is_complement else values
 
     def converted(self, values: Floats) -> Floats:
-        """Values of the keyword, as values of the error rate or the bias."""
+        """Turn specificities or sensitivities into error rates, and leave other values as they are."""
         return 1 - values if self.is_complement else values
 
 
 class Stated(NamedTuple):
-    """What a verb was told to assume. Each field becomes that of the kernels' `Assumptions`.
+    """What the user asked to assume. Each field becomes that of the kernels' `Assumptions`.
 
     >>> stated = Stated.of(specificity=Beta(99, 1), fnr=0.2)
     >>> stated.laws
@@ -94,7 +94,7 @@ class Stated(NamedTuple):
     def for_survey(
         self, *, fpr: Any = None, fnr: Any = None, specificity: Any = None, sensitivity: Any = None
     ) -> "Stated":
-        """A random survey has no bias, and borrows from the stream each rate that it is not given."""
+        """A random survey has no bias, and shares each rate that it is not given with the routine testing."""
         with prefixed("In the survey: "):
             rates = _rate("fpr", fpr, specificity, self.fpr), _rate("fnr", fnr, sensitivity, self.fnr)
         return Stated(Assumption("bias", 0.0), *rates)
@@ -102,31 +102,31 @@ class Stated(NamedTuple):
     def for_assay(self, assay: str) -> "Stated":
         return Stated(*(assumption.for_assay(assay) for assumption in self))
 
-    def borrowed_from(self, stream: "Stated") -> list[str]:
-        """The names of the rates that are the stream's own, so that one uncertain value serves both."""
-        return [name for name in self._fields if getattr(self, name) is getattr(stream, name)]
+    def borrowed_from(self, routine: "Stated") -> list[str]:
+        """The names of the rates shared with the routine testing. One uncertain value serves both."""
+        return [name for name in self._fields if getattr(self, name) is getattr(routine, name)]
 
     def items(self) -> list[tuple[str, Assumption]]:
-        """The fields with their names, in the order of the verbs' arguments: complements come last."""
+        """The fields with their names, in the order of the arguments: specificity and sensitivity last."""
         return sorted(self._asdict().items(), key=lambda item: item[1].is_complement)
 
     @property
     def laws(self) -> dict[str, Beta | Normal]:
-        """Those of the uncertain fields, by name. One that is given by assay has laws only `for_assay`."""
+        """The distributions of the uncertain fields. For values given by assay, call `for_assay` first."""
         return {name: assumption.law for name, assumption in self._asdict().items() if assumption.law}
 
     @property
     def uncertain_rates(self) -> dict[str, Beta]:
-        """The laws of the error rates alone."""
+        """The distributions of the uncertain error rates, without the bias."""
         return {name: law for name, law in self.laws.items() if name != "bias" and isinstance(law, Beta)}
 
     def read(self, table: Table | None = None) -> Assumptions:
-        """Each as one number, or one for each row of `table`. A law gives its mean."""
+        """Each as one number, or one for each row of `table`. A distribution gives its mean."""
         fpr, fnr = self.read_rates(table)
         return Assumptions(self.bias.read(table), fpr, fnr)
 
     def read_rates(self, table: Table | None = None) -> tuple[Floats, Floats]:
-        """The same for the FPR and the FNR alone."""
+        """Like `read`, for the FPR and the FNR alone."""
         fpr, fnr = self.fpr.read(table), self.fnr.read(table)
         total = fpr + fnr
         if np.any(useless := ~beats_chance(fpr, fnr)):

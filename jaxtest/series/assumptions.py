@@ -24,7 +24,7 @@ LEARNED_BIAS = "Learned bias"
 class Posed(NamedTuple):
     problem: Problem
     in_words: list[tuple[str, str]]
-    """The assumptions, for a reader."""
+    """The assumptions as pairs of label and text, for reports and plots."""
 
 
 def pose(
@@ -94,7 +94,7 @@ def _check_alike_in_a_date(inputs: Inputs, pools: Pools, stated: list[Stated]) -
 
 
 def _by_assay(stated: Stated, assays: np.ndarray | None) -> dict[str, Stated]:
-    """Each assay's own assumptions, if any is given by assay. A rate needs all, and the bias one at least."""
+    """Each assay's own assumptions. A dict of rates must name every assay, and one of biases at least one."""
     apart = [each for _, each in stated.items() if each.by_assay is not None]
     if not apart:
         return {}
@@ -123,10 +123,10 @@ def _by_row(inputs: Inputs, holding: list[tuple[Stated, Mask | bool]]) -> Assump
 
 
 def _of_survey(stated: Stated, by_assay: dict[str, Stated], rates: Mapping[str, Any]) -> Stated:
-    """Rates that it is not given are the stream's, or those of the one assay whose bias is given."""
+    """By default the survey has the routine test's rates, or those of the one assay with a given bias."""
     references = _references(stated, by_assay)
-    stream = by_assay[references[0]] if len(references) == 1 else stated
-    of_survey = stream.for_survey(**rates)
+    routine = by_assay[references[0]] if len(references) == 1 else stated
+    of_survey = routine.for_survey(**rates)
     if lacking := [name for name, each in of_survey.items() if each.by_assay is not None]:
         raise InputError(
             f"The survey needs one {lacking[0]}, but it is given by assay. Give survey_{lacking[0]}."
@@ -135,7 +135,7 @@ def _of_survey(stated: Stated, by_assay: dict[str, Stated], rates: Mapping[str, 
 
 
 def _uncertain(holding: list[tuple[Stated, Mask | bool]], of_survey: Stated | None) -> tuple[Uncertain, ...]:
-    """An assumption that several assays share, or that the survey borrows, is one unknown."""
+    """An assumption that several assays share, or that the survey shares, is one unknown."""
     found: dict[Assumption, Uncertain] = {}
     for stated, rows in holding + ([] if of_survey is None else [(of_survey, False)]):
         for name, law in stated.laws.items():

@@ -1,4 +1,4 @@
-"""What a user should hear about assumptions that the counts put in doubt."""
+"""The cautions in the summary of a fit, about assumptions that the counts call into question."""
 
 import decimal
 import functools
@@ -65,7 +65,7 @@ def cautions_on(
 ) -> list[str]:
     """Whole sentences. `estimates` and `flags` are in the order of the problem's rows."""
     places = _Places(inputs, estimates)
-    suspects = [*_in_stream(problem, fitted, flags, places), *_in_survey(problem, inputs.groups)]
+    suspects = [*_in_counts(problem, fitted, flags, places), *_in_survey(problem, inputs.groups)]
     said = [_largest_fpr(each, problem.z) for each in suspects]
     said += [_among_the_tested(problem, inputs), _implausibly_high(problem, estimates, places)]
     return [sentences for sentences in said if sentences]
@@ -76,7 +76,7 @@ def with_cautions(summary: str, cautions: list[str]) -> str:
 
 
 def without_cautions(summary: str) -> str:
-    """For a reader who is shown them apart, or to whose assumptions they do not apply."""
+    """For a report, which shows the cautions separately, and for a sweep, which has other assumptions."""
     return summary.partition(_MARK)[0]
 
 
@@ -96,7 +96,7 @@ def _largest_fpr(suspects: _Suspects, z: float) -> str | None:
     )
 
 
-def _in_stream(problem: Problem, fitted: Fitted, flags: Integers, places: _Places) -> Iterator[_Suspects]:
+def _in_counts(problem: Problem, fitted: Fitted, flags: Integers, places: _Places) -> Iterator[_Suspects]:
     """The flagged rows, by their path of positivity or else by their counts.
 
     A path of infection will not do, because the positivity that it implies leans on the assumed FPR.
@@ -168,7 +168,7 @@ def _upper_of_counts(positives: np.ndarray, tests: np.ndarray, z: float) -> Floa
 
 
 def _among_the_tested(problem: Problem, inputs: Inputs) -> str | None:
-    """An assay's bias is learned against those that are given, so it is theirs that counts."""
+    """With several assays, only the given biases matter, because the others are learned against them."""
     bias, whose = problem.assumed.bias, ""
     doubted = any(uncertain.name == "bias" for uncertain in problem.uncertain)
     if problem.survey is not None or doubted or np.any((bias > 0) | (bias < 0)):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jaxtest.assumptions.ranges import check_whole
 from jaxtest.errors import InputError, warn
 from jaxtest.series.inputs import Inputs
 from jaxtest.tables.cells.dates import Dates
@@ -14,8 +13,8 @@ from jaxtest.tables.evidence.spare import columns_used
 _LONGEST_WINDOW = 366
 
 
-def examine(inputs: Inputs, *, running: bool) -> Ranges | None:
-    """Check the window, or warn that one is needed. Give the ranges that a smooth fit can use."""
+def check_coarse_counts(inputs: Inputs, *, running: bool) -> Ranges | None:
+    """Check the window, or warn that one is needed. Return any ranges of counts that a smooth fit can use."""
     counts, design = inputs.counts, inputs.design
     if design.window is not None:
         _check_window(design.window, smooth=design.smooth, running=running)
@@ -38,13 +37,12 @@ def examine(inputs: Inputs, *, running: bool) -> Ranges | None:
 
 
 def _check_ranges_overlap(dates: Dates | None, window: int) -> None:
-    """Other ranges go by their first day, on which no window ends."""
+    """Date ranges that do not overlap are dated by their first day, so a window would misplace them."""
     if dates and dates.ranged and 1 < window <= np.diff(np.unique(dates.days)).min(initial=window):
         raise InputError("The dates are ranges that do not overlap, so they need no window. Leave it out.")
 
 
 def _check_window(window: int, *, smooth: bool, running: bool) -> None:
-    check_whole(1, window=window)
     if window > _LONGEST_WINDOW:
         raise InputError(f"window is {window:,} days, but can be {_LONGEST_WINDOW} at most.")
     if window > 1 and running:

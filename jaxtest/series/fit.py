@@ -8,7 +8,7 @@ from jaxtest.report.progress import progress_bar
 from jaxtest.runtime.cluster import connected
 from jaxtest.runtime.devices import on_device
 from jaxtest.series.assumptions import pose
-from jaxtest.series.coarse_counts import examine
+from jaxtest.series.coarse_counts import check_coarse_counts
 from jaxtest.series.inputs import Columns, Design, read_inputs
 from jaxtest.series.model.fit import fit_problem
 from jaxtest.series.result import FitResult
@@ -54,54 +54,74 @@ def fit(
     window: int | None = None,
     pool_size: Value | None = None,
 ) -> FitResult:
-    """Estimate the prevalence behind each row of a table of tests and positives.
+    """Estimate prevalence over time from counts of tests and positives.
+
+    The estimates are corrected for the errors of the test and for the bias in who is tested. The counts
+    cannot show either of these, so you must state the error rates. If you leave `bias` at 0 and give no
+    survey, the result is the prevalence among the people who were tested.
 
     Args:
-        data: A path, a pandas or Polars frame, or an `Input`.
-        fpr, fnr: The test's false-positive and false-negative rates, as proportions. Each is a number, a
-            column name or a `Beta`. There is no default, but `specificity` and `sensitivity` may stand in.
-        bias: The log odds ratio of being tested, infected against not. A number, a column or a `Normal`.
-        by: The column or columns that name a series. Without any, the table is one series.
-        date, tests, positives: Column names, needed only where they are not the usual ones. Several
-            columns of a count are added up. Those of a date are its year, and its week or month.
-        negatives, positivity: Either may stand in for the tests or the positives.
-        cumulative: The counts are running totals.
-        smooth: Fit a smooth path to each series. If false, estimate each row from its own counts.
-        method: "exact", the paper's "gaussian", or "finite-gaussian", which allows for the population.
-        population: The people who could be tested. A number or a column name.
-        sampling: "without-replacement" if nobody is tested twice for one row.
-        survey: Counts from random samples, on any dates. The bias is then learned from them.
-        group: The column or columns that put series in groups, which share a bias and lend their shape.
-        survey_fpr, survey_fnr, survey_specificity, survey_sensitivity: By default, the stream's.
-        assay: A column that names the assay. The rates and the bias may then be dicts by assay, and an
-            assay that the dict for `bias` leaves out has its bias learned.
-        level: The coverage of the intervals.
-        progress: Show a bar on long runs, if standard error is a terminal.
-        device: "cpu", "gpu", or "auto" for a GPU if there is one. All of that kind share the work.
-        precision: "float32" solves smooth paths in single precision, for up to a million tests a row.
-        client: A Dask client, or a scheduler's address, whose workers share the series.
-        borrow: Learn from all series how quick and how rough paths tend to be. Without it, and without
-            groups, a series' result depends on no other.
-        running: "tests" or "positives", if only that count is a running total.
-        window: Each row sums this many days, which end on its date.
-        pool_size: Each test is of a pool of this many: a number or a column. The result then has a row for
-            each series and date, and the error rates are those of a pool.
+        data: The counts, as the path of a file, a pandas or Polars data frame, or an `Input`.
+        fpr: The false-positive rate, as a proportion. Give a number, a column, or a `Beta` if it is
+            uncertain.
+        fnr: The false-negative rate, in the same forms as `fpr`.
+        bias: The log odds ratio of being tested, for infected against uninfected people. Give a number, a
+            column, or a `Normal` if it is uncertain.
+        specificity: One minus the false-positive rate. Give either this or `fpr`.
+        sensitivity: One minus the false-negative rate. Give either this or `fnr`.
+        by: The column or columns that name a series, such as a county. Without any, the table is one series.
+        date: The column of dates, if jaxtest does not find it by name. It may be a year and a week or month.
+        tests: The column of tests, if jaxtest does not find it by name. Several columns are added up.
+        positives: The column of positives, if jaxtest does not find it. Several columns are added up.
+        negatives: A column of negatives, to use in place of the tests or the positives.
+        positivity: A column of test positivity, to use in place of the tests or the positives.
+        cumulative: Whether the counts are cumulative.
+        smooth: Whether to fit a smooth curve to each series. If false, each row is estimated on its own.
+        method: The likelihood: "exact", or the approximation "gaussian" or "finite-gaussian".
+        population: The number of people who could be tested, as a number or a column. It is used for totals,
+            with a survey, and for sampling without replacement.
+        sampling: "with-replacement", or "without-replacement" if nobody is tested twice for one row.
+        survey: A table of dated counts from random samples, from which to learn the bias.
+        group: The column or columns that put the series in groups, such as regions. A series takes the shape
+            of its curve partly from its group, and a survey is matched to the groups.
+        survey_fpr: The false-positive rate of the survey's test, if it differs from `fpr`.
+        survey_fnr: The false-negative rate of the survey's test, if it differs from `fnr`.
+        survey_specificity: The specificity of the survey's test, in place of `survey_fpr`.
+        survey_sensitivity: The sensitivity of the survey's test, in place of `survey_fnr`.
+        assay: A column that names the kind of test. The error rates and the bias may then be dicts by assay.
+            If the dict for `bias` leaves an assay out, the bias of that assay is learned.
+        level: The probability that an interval holds the true prevalence.
+        progress: Whether to show a progress bar on long runs, if standard error is a terminal.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one. All devices of that kind share the work.
+        precision: "float64", or "float32" for smooth fits with up to a million tests a row.
+        client: A Dask client, or the address of a scheduler, whose workers share the series.
+        borrow: Whether to learn from all the series together how much to smooth each of them.
+        running: "tests" or "positives", if only that count is cumulative.
+        window: The number of days, if each row is a rolling sum that ends on its date.
+        pool_size: The number of specimens in each pool, as a number or a column, if the tests are of pools.
+            The error rates are then those of the test on a pool.
+
+    Returns:
+        A `FitResult`. Its table `estimates` has the `by` columns, `date`, `tests`, `positives`, `prevalence`,
+            `lower`, `upper` and `flag`. Its methods give trends, forecasts, totals and reports.
 
     Raises:
-        InputError: The data or an argument cannot be used. Faulty counts are flagged instead.
+        InputError: If the table or an argument cannot be used. Faulty counts are flagged instead.
 
-    >>> import pandas as pd
-    >>> counts = pd.DataFrame({"tests": [1000, 1000], "positives": [90, 0]})
-    >>> fit(counts, fpr=0.0, fnr=0.1, smooth=False).estimates[["prevalence", "lower", "upper"]].round(4)
-       prevalence   lower   upper
-    0         0.1  0.0815  0.1209
-    1         0.0  0.0000  0.0021
+    Examples:
+        >>> import pandas as pd
+        >>> counts = pd.DataFrame({"tests": [1000, 1000], "positives": [90, 0]})
+        >>> fit(counts, fpr=0.0, fnr=0.1, smooth=False).estimates[["prevalence", "lower", "upper"]].round(4)
+           prevalence   lower   upper
+        0         0.1  0.0815  0.1209
+        1         0.0  0.0000  0.0021
     """
     counted = {"date": date, "tests": tests, "positives": positives}
     counted |= {"negatives": negatives, "positivity": positivity}
     design = Design(smooth, method, sampling, population, level, borrow, window, pool_size)
-    inputs = read_inputs(data, survey, Columns(by, group, assay, counted, cumulative, running), design)
-    ranges = examine(inputs, running=cumulative or running is not None)
+    columns = Columns(by, group, assay, counted, cumulative, running)
+    inputs = read_inputs(data, survey, columns, design)
+    ranges = check_coarse_counts(inputs, running=columns.any_cumulative)
     stated = Stated.of(bias=bias, fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
     of_survey = {"fpr": survey_fpr, "fnr": survey_fnr}
     of_survey |= {"specificity": survey_specificity, "sensitivity": survey_sensitivity}

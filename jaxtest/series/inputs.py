@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxtest.arrays import Floats, Integers
 from jaxtest.assumptions.levels import check_level
-from jaxtest.assumptions.ranges import Value, read_in_range
+from jaxtest.assumptions.ranges import Value, check_whole, read_in_range
 from jaxtest.assumptions.sampling import is_without_replacement, read_population
 from jaxtest.errors import InputError, check_choice, prefixed
 from jaxtest.fitting.curves.path import DIAGNOSTICS
@@ -41,7 +41,7 @@ _RESERVED = (
 
 
 class Columns(NamedTuple):
-    """Those that were named, and whether their counts are running totals."""
+    """The columns that the user named, and whether their counts are cumulative."""
 
     by: Names
     group: Names
@@ -51,8 +51,14 @@ class Columns(NamedTuple):
     cumulative: bool
     running: str | None = None
 
+    @property
+    def any_cumulative(self) -> bool:
+        return self.cumulative or self.running is not None
+
 
 class Design(NamedTuple):
+    """The arguments of `fit` that choose the model."""
+
     smooth: bool
     method: str
     sampling: str
@@ -73,14 +79,14 @@ class Inputs(NamedTuple):
     barred: Integers
     """The flags of rows that are fitted as if their counts were blank."""
     group: Integers | None = None
-    """That of each sorted row."""
+    """The group of each sorted row."""
     groups: pd.DataFrame | None = None
     survey: SurveyTable | None = None
     pools: Pools | None = None
 
     @property
     def assays(self) -> np.ndarray | None:
-        """The name of each stream's assay, as text."""
+        """The assay of each row of `counts.keys`, as text."""
         keys = self.counts.keys
         return keys.iloc[:, -1].map(str).to_numpy() if keys.shape[1] > len(self.by) else None
 
@@ -88,14 +94,16 @@ class Inputs(NamedTuple):
 def read_inputs(data: Source, survey: Source | None, columns: Columns, design: Design) -> Inputs:
     check_level(design.level)
     check_choice("method", design.method, METHODS, InputError)
-    finite, grouped = (
-        is_without_replacement(design.sampling, design.population),
-        columns.group is not None or survey is not None,
-    )
+    if design.window is not None:
+        check_whole(1, window=design.window)
+    finite = is_without_replacement(design.sampling, design.population)
+    grouped = columns.group is not None or survey is not None
     if grouped and not design.smooth:
-        raise InputError("A survey or groups need a smooth fit. Leave out one or the other.")
+        raise InputError(
+            "A survey or groups need a smooth fit. Leave out --no-smooth (smooth=False in Python)."
+        )
     if design.borrow and not design.smooth:
-        raise InputError("Only a smooth fit has settings to borrow. Leave out one or the other.")
+        raise InputError("Borrowing needs a smooth fit. Leave out --no-smooth (smooth=False in Python).")
 
     if design.pool_size is not None:
         _check_pooling(columns, design, finite=finite)
@@ -125,7 +133,7 @@ def read_inputs(data: Source, survey: Source | None, columns: Columns, design: D
 
 
 def _read_counts(cells: Table, columns: Columns, design: Design) -> tuple[Table, list[Hashable], Counts]:
-    running = columns.cumulative or columns.running is not None
+    running = columns.any_cumulative
     assay = [] if columns.assay is None else [columns.assay]
     size = [design.pool_size] if isinstance(design.pool_size, str) else []
     asked = Asked(
@@ -150,7 +158,7 @@ def _read_counts(cells: Table, columns: Columns, design: Design) -> tuple[Table,
 
 
 def series_of(inputs: Inputs) -> Integers:
-    """The series of each sorted row, which its assays share."""
+    """The series of each sorted row. Unlike in `counts`, all assays of a place are one series."""
     streams, names = inputs.counts.rows.series, inputs.counts.keys.iloc[:, : len(inputs.by)]
     if inputs.assays is None:
         return streams
@@ -158,7 +166,7 @@ def series_of(inputs: Inputs) -> Integers:
 
 
 def _with_groups(inputs: Inputs, survey: Source | None, columns: Columns) -> Inputs:
-    """Without groups, the survey's columns say whether it is of each series or of all together."""
+    """Without `group`, a survey is of each series if it has the `by` columns, and otherwise of all."""
     table, counts, series = inputs.table, inputs.counts, series_of(inputs)
     names = split_names(table, columns.group)
     surveyed = None if survey is None else shaped_survey(survey, table, names or inputs.by, columns.counted)
@@ -178,11 +186,11 @@ def _with_groups(inputs: Inputs, survey: Source | None, columns: Columns) -> Inp
 def _check_pooling(columns: Columns, design: Design, *, finite: bool) -> None:
     if not design.smooth:
         raise InputError(
-            "Pools need a smooth fit. For each date on its own, use survey, with the date in by."
+            "Pools need a smooth fit. To estimate each date on its own, use survey with --by date."
         )
     against = {
         "sampling without replacement": finite,
-        "running totals": columns.cumulative or columns.running is not None,
+        "running totals": columns.any_cumulative,
         "a window": (design.window or 1) > 1,
         "a Gaussian method": design.method != "exact",
     }

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import os
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,56 +32,96 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """The estimates of `jaxtest.fit`, sorted by series and date."""
+    """The result of `jaxtest.fit`: its tables, and methods that ask further questions of the fit.
+
+    You may sort or edit the tables. The methods always work from the fit as it was made.
+
+    Attributes:
+        estimates: A row for each row of the input, sorted by series and date. The columns are the `by`
+            columns, any assay, `date`, `tests`, `positives`, `prevalence`, `lower`, `upper` and `flag`.
+            Pooled tests have one row for each series and date.
+        series: A row for each series. The columns are the `by` columns, `status` ("converged", or why not),
+            and the counts `rows`, `pooled`, `set_aside` and `withheld`. A smooth fit adds `timescale_days`,
+            `noise`, `degrees_of_freedom`, `steps` and `daily_walk`.
+        summary: One line that says what was fitted, repaired and withheld, followed by any cautions.
+        bias: The bias that was learned from a survey or for an assay, or None. The columns name the group,
+            or the series and assay, and are followed by `date`, `bias`, `lower` and `upper`.
+    """
 
     estimates: pd.DataFrame
-    """A row per input row: the by columns, date, tests, positives, prevalence, lower, upper, flag."""
     series: pd.DataFrame
-    """A row per series: the by columns, status ("converged", or why not), and diagnostics."""
     summary: str
-    """One line on what was fitted, repaired and withheld, and then any cautions on the assumptions."""
     bias: pd.DataFrame | None
-    """A bias that was learned, by group or by series and assay: their names, date, bias, lower, upper."""
     _by: tuple[Hashable, ...]
     _level: float
     _flags: Integers
     _assumptions: Sequence[tuple[str, str]]
     _posterior: Posterior
     _device: str
-    _source: str | None
-    """The name of the file that the counts came from."""
+    _source: str | None  # the name of the file of counts
     _cautions: Sequence[str]
-    """Sentences on assumptions that the counts put in doubt."""
     _origin: Origin
+    _estimates: pd.DataFrame = field(init=False)
+    _series: pd.DataFrame = field(init=False)
+
+    def __post_init__(self) -> None:
+        # The methods need the rows in the posterior's order, however the user sorts or edits the tables.
+        # pandas copies on write, so these take no memory until then.
+        object.__setattr__(self, "_estimates", self.estimates.copy(deep=False))
+        object.__setattr__(self, "_series", self.series.copy(deep=False))
 
     def __repr__(self) -> str:
         return f"<FitResult: {self.summary}>"
 
     def trend(self, days: int = 7, threshold: float | None = None) -> pd.DataFrame:
-        """How each series is changing, on each of its dates.
+        """Estimate how fast each series is growing or declining, on each of its dates.
 
-        The columns are the by columns, date, growth, lower, upper, doubling_days, p_rising, trend, then
-        p_above if there is a `threshold` for the prevalence, and flag. `growth` is the log of the prevalence
-        over that `days` earlier, divided by the days. It is blank where either prevalence may be 0.
+        The growth rate looks back: it is `log(prevalence / earlier prevalence) / days`. It is blank at the
+        start of a series, and where either prevalence may be 0.
+
+        Args:
+            days: The number of days over which to measure the growth.
+            threshold: A prevalence. If you give one, the table has the probability of being above it.
+
+        Returns:
+            A DataFrame with the `by` columns, `date`, `growth` (per day), `lower`, `upper`, `doubling_days`
+                (negative for a halving time), `p_rising`, `trend` (a class, such as "likely growing"),
+                `p_above` if there is a threshold, and `flag`.
         """
         with self._answering("A trend") as timeline:
             return trends.trend(timeline, days, threshold)
 
     def forecast(self, days: int = 21, quantiles: Sequence[float] | None = None) -> pd.DataFrame:
-        """The prevalence at each of a series' own steps, up to `days` after the table's last date.
+        """Forecast the prevalence of each series, from a smooth fit.
 
-        The columns are the by columns, date, horizon, prevalence, lower, upper and flag. With `quantiles`,
-        it is the hubverse table instead, of the prevalence and of the positivity that will be reported.
-        A series that is too short or too stale for the horizon has blank values and a flag.
+        A daily series gets a row for each day, and a weekly one for each week. If a series is too short, or
+        its last counts are too old, its rows are blank and have a flag.
+
+        Args:
+            days: How many days to forecast beyond the last date of the table.
+            quantiles: Probabilities, such as `[0.025, 0.5, 0.975]`. If you give them, the table is in the
+                hubverse format, and also forecasts the test positivity that will be reported.
+
+        Returns:
+            A DataFrame with the `by` columns, `date`, `horizon`, `prevalence`, `lower`, `upper` and `flag`.
+                With `quantiles`, the columns are `reference_date`, `target`, `horizon`, `target_end_date`,
+                `location`, `output_type`, `output_type_id` and `value`.
         """
         with self._answering("A forecast") as timeline:
             return forecast(timeline, days, quantiles)
 
     def total(self, by: Names = None) -> "FitResult":
-        """The means of the series, weighted by population: one of all, or one for each value of `by`.
+        """Combine the series into the prevalence of a larger area, weighting each by its population.
 
-        `by` may name any columns of the data that hold still within a series. The population is the one
-        given to `fit`, or else the column named so.
+        The populations are those that you gave to `fit`, or else those in a column named `population`.
+
+        Args:
+            by: The column or columns of the data that name the larger areas, such as a state. They must be
+                constant within each series. By default there is one total of all the series.
+
+        Returns:
+            A `FitResult` with a series for each total. In its table `series`, the column `parts` counts the
+                series that make up the total.
         """
         with self._answering("A total") as timeline:
             changes = total(timeline, by)
@@ -89,20 +129,37 @@ class FitResult:
         return replace(self, **changes, _assumptions=list(dict(words).items()))
 
     def compare(self, one: Any, other: Any) -> pd.DataFrame:
-        """The prevalence of one series over that of another, on each date that both have.
+        """Estimate the prevalence ratio of two series, on each date that both have.
 
-        The columns are date, ratio, lower, upper, p_higher and flag. Name a series by a tuple if there are
-        several by columns.
+        A bias that both series share largely cancels, so the ratio can be far more certain than either
+        prevalence. The ratio is blank where either prevalence may be 0.
+
+        Args:
+            one: The name of the series in the numerator. With several `by` columns, give a tuple.
+            other: The name of the series in the denominator.
+
+        Returns:
+            A DataFrame with the columns `date`, `ratio`, `lower`, `upper`, `p_higher` (the probability that
+                `one` is higher) and `flag`.
         """
         with self._answering("A comparison") as timeline:
             return trends.compare(timeline, *self._positions([one, other]))
 
     def draws(self, count: int, seed: int = 0, *, max_gigabytes: float = 4.0) -> "xr.DataArray":
-        """The prevalence drawn from the posterior, over (draw, series, date).
+        """Draw whole prevalence curves from the posterior.
 
-        Each draw is joint over the dates, and over series that share a group, a survey or an uncertain
-        assumption. Their quantiles are the limits of `estimates`. A date that a series lacks, or whose
-        estimate is withheld, is NaN. The coordinate `is_forecast` marks dates after the last counts.
+        Use them for any quantity that involves several dates or series. The draws keep the correlation
+        between dates, and between series that share a group, a survey or an uncertain assumption.
+
+        Args:
+            count: The number of draws.
+            seed: The seed of the random numbers. The same seed gives the same draws.
+            max_gigabytes: The largest result to allow. A larger one is refused before any work is done.
+
+        Returns:
+            An `xarray.DataArray` of prevalence with the dimensions `draw`, `series` and `date`. It is NaN
+                where a series lacks a date or the estimate is withheld. The coordinate `is_forecast` marks
+                the dates after a series' last counts.
         """
         import xarray as xr
 
@@ -125,36 +182,50 @@ class FitResult:
         return xr.DataArray(values, coordinates, ("draw", "series", "date"), name="prevalence")
 
     def plot(self, series: Sequence[Any] | None = None) -> "Figure":
-        """Raw positivity, the prevalence and its band, a panel a series.
+        """Plot the test positivity, and the prevalence with its interval, in a panel for each series.
 
-        `series` lists the names to draw, as tuples if there are several by columns. A figure holds 64
-        panels, and says so in its title when there are more.
+        A figure holds up to 64 panels. If there are more series, its title says so.
+
+        Args:
+            series: The names of the series to plot, by default all. With several `by` columns, give tuples.
+
+        Returns:
+            A Matplotlib figure.
         """
         return showing.plot(self, series)
 
     def plot_bias(self) -> "Figure":
-        """The learned bias and its band, a panel for each group or assay, 64 at most."""
+        """Plot the learned bias with its interval, in a panel for each group or assay, up to 64.
+
+        Returns:
+            A Matplotlib figure.
+        """
         return showing.plot_bias(self)
 
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, source: str | None = None
     ) -> None:
-        """Write one HTML page that opens with the latest values and trends. It works offline.
+        """Write a report as one HTML file, which opens with the latest estimates and trends.
 
-        `source` says where the counts are from. By default it is the name of their file.
+        The file needs no internet connection and no other files, so you can send it on as it is.
+
+        Args:
+            path: The file to write.
+            title: The heading of the report.
+            source: Where the counts came from. By default it is the name of their file.
         """
         showing.write_page(self, Path(path), title, source or self._source)
 
     @contextlib.contextmanager
-    def _answering(self, user: str) -> Iterator[Timeline]:
-        """`user` names what needs the dates, should there be none."""
-        tables = self.estimates, self.series, self._by, self._flags
+    def _answering(self, needed_by: str) -> Iterator[Timeline]:
+        """`needed_by` begins the message if the table has no dates."""
+        tables = self._estimates, self._series, self._by, self._flags
         with devices.using(devices.find(self._device)):
-            yield Timeline.of(*tables, self._posterior, self._level, self._origin, user)
+            yield Timeline.of(*tables, self._posterior, self._level, self._origin, needed_by)
 
     def _positions(self, names: Sequence[Any]) -> list[int]:
         """A name may also be given as text, with commas between its parts."""
-        keys = list(self.series[list(self._by)].itertuples(index=False, name=None))
+        keys = list(self._series[list(self._by)].itertuples(index=False, name=None))
         texts = {mark.join(map(str, key)): at for mark in (",", ", ") for at, key in enumerate(keys)}
         known: dict[Any, int] = {(text,): at for text, at in texts.items()}
         known |= {key: at for at, key in enumerate(keys)}
@@ -169,6 +240,6 @@ class FitResult:
         return [known[key] for key in wanted]
 
 
-def rectangle_of(result: FitResult, user: str) -> Rectangle:
-    with result._answering(user) as timeline:
+def rectangle_of(result: FitResult, needed_by: str) -> Rectangle:
+    with result._answering(needed_by) as timeline:
         return Rectangle.of(timeline)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from jaxtest.errors import InputError
-from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.report.assumed import odds_ratio
 from jaxtest.report.findings import Findings
 from jaxtest.series.assumptions import LEARNED_BIAS
 from jaxtest.series.cautions import without_cautions
+from jaxtest.sorted_rows import WEEK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,8 +27,8 @@ def findings_of(result: "FitResult") -> Findings:
     with contextlib.suppress(InputError):  # rows without dates have none
         trend = result.trend(max(step, WEEK))
     return Findings(
-        result.estimates,
-        result.series,
+        result._estimates,
+        result._series,
         result._by,
         result._level,
         _assumptions(result),
@@ -45,13 +45,15 @@ def curves_of(result: "FitResult") -> "Curves":
     from jaxtest.report.curves import Curves
 
     forecast = _forecast(result, _usual_step(result))
-    return Curves(result.estimates, result.series, result._by, result._level, _assumptions(result), forecast)
+    return Curves(
+        result._estimates, result._series, result._by, result._level, _assumptions(result), forecast
+    )
 
 
 def plot(result: "FitResult", series: Sequence[Any] | None) -> "Figure":
     from matplotlib import pyplot
 
-    chosen = range(len(result.series)) if series is None else result._positions(series)
+    chosen = range(len(result._series)) if series is None else result._positions(series)
     return curves_of(result).draw(pyplot.figure(), chosen)
 
 
@@ -79,7 +81,7 @@ def _usual_step(result: "FitResult") -> int:
 
 
 def _forecast(result: "FitResult", step: int) -> pd.DataFrame | None:
-    """Three weeks ahead, or as many as some series supports. A longer step is forecast once."""
+    """Three weeks ahead, or fewer if no series supports that. Reports further apart get one step."""
     for days in (3 * WEEK, 2 * WEEK, WEEK) if step <= 3 * WEEK else (step + step // 2,):
         with contextlib.suppress(InputError):
             return result.forecast(days)
@@ -87,7 +89,7 @@ def _forecast(result: "FitResult", step: int) -> pd.DataFrame | None:
 
 
 def _assumptions(result: "FitResult") -> list[tuple[str, str]]:
-    """As they were stated, and with the size of a bias that a survey showed."""
+    """The assumptions in words, with the size of any bias that was learned from a survey."""
     return [
         (label, text + _size_of_learned(result) if label == LEARNED_BIAS else text)
         for label, text in result._assumptions
@@ -97,8 +99,9 @@ def _assumptions(result: "FitResult") -> list[tuple[str, str]]:
 def _size_of_learned(result: "FitResult") -> str:
     if result.bias is None:
         return ""
-    assay = result.estimates.columns[len(result._by)]
-    of_survey = result.bias[result.bias[assay] == ""] if assay in result.bias.columns[:-4] else result.bias
+    of_survey, assay = result.bias, result._origin.assay
+    if assay in of_survey.columns[:-4]:  # then the table has the biases of assays too
+        of_survey = of_survey[of_survey[assay] == ""]
     if (values := of_survey["bias"].dropna()).empty:
         return ""
     span, typical = f"between {values.min():.1f} and {values.max():.1f}", round(values.median(), 1)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.assumptions.ranges import check_whole
 from jaxtest.assumptions.rates_and_bias import Stated
 from jaxtest.errors import InputError, check_choice
 from jaxtest.kernels.positivity import apparent, reweigh
@@ -57,21 +58,32 @@ def simulate(
     faults: bool = False,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Daily counts, in the columns series, date, tests, positives and true_prevalence.
+    """Simulate daily counts of tests and positives, with the true prevalence beside them.
+
+    Use it to try jaxtest, or to see how well a fit recovers a known truth. The curves are not drawn from the
+    model that `fit` assumes. Unlike `fit`, this function has default error rates.
 
     Args:
-        series, days: The size of the table.
-        tests: The mean number of tests a day. By default each series draws one, from 30 to 30,000.
-        shape: "waves", "peak" or "flat". By default the series take them in turn.
-        fpr, fnr, bias: How the testing errs and whom it favours.
-        specificity: 1 minus the false-positive rate, in place of `fpr`.
-        sensitivity: 1 minus the false-negative rate, in place of `fnr`.
-        noise: The day-to-day standard deviation of the bias. It leaves the mean positivity as it is.
-        faults: Add a weekday pattern, late results, revisions and days without a report.
-        seed: The same seed gives the same table, under the same version of NumPy.
+        series: The number of series, such as places.
+        days: The number of days in each series, from Monday 4 January 2021.
+        tests: The mean number of tests a day. By default each series has its own, from 30 to 30,000.
+        shape: The shape of every curve: "waves", "peak" or "flat". By default the series take them in turn.
+        fpr: The false-positive rate of the test.
+        fnr: The false-negative rate of the test.
+        specificity: One minus the false-positive rate, which you may give in place of `fpr`.
+        sensitivity: One minus the false-negative rate, which you may give in place of `fnr`.
+        bias: The log odds ratio of being tested, for infected against uninfected people.
+        noise: The standard deviation by which the bias varies from day to day. This adds overdispersion, and
+            leaves the mean positivity as it is.
+        faults: Whether to add a weekday pattern, late results, revisions and days without a report.
+        seed: The seed of the random numbers. It gives the same table with the same version of NumPy.
 
-    >>> simulate(series=3, days=10, seed=1).shape
-    (30, 5)
+    Returns:
+        A DataFrame with the columns `series`, `date`, `tests`, `positives` and `true_prevalence`.
+
+    Examples:
+        >>> simulate(series=3, days=10, seed=1).shape
+        (30, 5)
     """
     assumed = Stated.of(
         fpr=None if specificity is not None and fpr is FPR else fpr,
@@ -115,18 +127,16 @@ def simulate(
 
 
 def _check(series: int, days: int, tests: float | None, shape: str | None, noise: float, seed: int) -> None:
-    if series < 1 or not 1 <= days <= 36_500 or series * days > _MOST_ROWS:
-        raise InputError(
-            f"series must be 1 or more, and days from 1 to 36,500, for {_MOST_ROWS:,} rows at most."
-        )
+    check_whole(1, series=series, days=days)
+    check_whole(0, seed=seed)
+    if days > 36_500 or series * days > _MOST_ROWS:
+        raise InputError(f"A simulation has at most 36,500 days, and {_MOST_ROWS:,} rows in all.")
     if tests is not None and not 0 < tests <= 1e9:
         raise InputError(f"tests is {tests:g}, but must be above 0 and at most 1e9.")
     if shape is not None:
         check_choice("shape", shape, SHAPES, InputError)
     if not (math.isfinite(noise) and noise >= 0):
         raise InputError(f"noise is {noise:g}, but must be 0 or more.")
-    if seed < 0:
-        raise InputError(f"seed is {seed}, but must be 0 or more.")
 
 
 def _misreport(

@@ -38,11 +38,11 @@ class SurveyTable(NamedTuple):
 
 
 def shaped_survey(
-    source: Source, stream: Table, groups: Sequence[Hashable], columns: Mapping[str, Names]
+    source: Source, routine: Table, groups: Sequence[Hashable], columns: Mapping[str, Names]
 ) -> Shaped:
-    """What was stated for the stream holds for the survey too, wherever it has the columns."""
+    """What was stated for the routine counts holds for the survey too, wherever it has the columns."""
     survey = read_beside(source, "survey")
-    own, theirs = survey.stated, stream.stated
+    own, theirs = survey.stated, routine.stated
     if own.where is None:
         own = dataclasses.replace(own, where=met_by(survey, conditions_of(theirs)))
     if own.outcome is None and theirs.outcome is not None and has_column(survey, theirs.outcome):
@@ -58,7 +58,7 @@ def shaped_survey(
         return reshape(dataclasses.replace(survey, stated=own), Asked(named, groups, dated=True))
 
 
-def read_survey(shaped: Shaped, groups: pd.DataFrame, stream: Counts) -> SurveyTable:
+def read_survey(shaped: Shaped, groups: pd.DataFrame, routine: Counts) -> SurveyTable:
     """Files give names as text and frames as numbers, so 1, 1.0 and "1" are one group."""
     survey = shaped.table
     if lacking := [name for name in shaped.made if name not in groups]:
@@ -67,7 +67,7 @@ def read_survey(shaped: Shaped, groups: pd.DataFrame, stream: Counts) -> SurveyT
         )
     with shaped.explained():
         counts = tidy_counts(survey, list(groups), shaped.given, as_time_series=False)
-    if counts.dates is None or stream.dates is None or counts.dates[1:] != stream.dates[1:]:
+    if counts.dates is None or routine.dates is None or counts.dates[1:] != routine.dates[1:]:
         raise InputError("It needs a date column, of dates or of day numbers as the counts have.")
 
     known = {tuple(map(as_text, row)): at for at, row in enumerate(groups.to_numpy())}

@@ -50,10 +50,8 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
         series = series.assign(**{name: getattr(fitted.learned, name) for name in DIAGNOSTICS})
         series = series.astype({"steps": "Int64"})
 
-    bias, summary = (
-        _biases(inputs, fitted, estimates["date"], problem.z) if problem.smooth else None,
-        _summary(series, flags),
-    )
+    bias = _biases(inputs, fitted, estimates["date"], problem.z) if problem.smooth else None
+    summary = _summary(series, flags)
     if inputs.survey is not None:
         summary += f" Survey rows used: {fitted.survey_rows_used:,} of {len(inputs.survey.table):,}."
     cautions = cautions_on(inputs, problem, fitted, estimates, flags)
@@ -63,9 +61,12 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
         estimates, flags = estimates.take(order).reset_index(drop=True), flags[order]
         dates, sources = dates and dates._replace(days=dates.days[order]), sources[order]
         if not problem.smooth:
-            fitted = fitted._replace(posterior=fitted.posterior.of_independent(order))
+            fitted = fitted._replace(posterior=fitted.posterior.reordered(order))
     group = None if inputs.group is None else inputs.group[starts]
-    origin = Origin(inputs.table, sources, dates, inputs.design.population, group, inputs.design.borrow)
+    assay = None if problem.assay is None else counts.keys.columns[-1]
+    origin = Origin(
+        inputs.table, sources, dates, inputs.design.population, group, inputs.design.borrow, assay
+    )
     return FitResult(
         estimates,
         series,
@@ -84,7 +85,7 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
 
 
 def _biases(inputs: Inputs, fitted: Fitted, dates: pd.Series, z: float) -> pd.DataFrame | None:
-    """Those of the groups, then those of the assays. Each has the names of the other kind blank."""
+    """The groups' biases, then the assays'. Each kind leaves the naming columns of the other blank."""
 
     def table(bias: LearnedBias, names: pd.DataFrame, owner: Integers) -> pd.DataFrame:
         point, lower, upper = fitted.posterior.estimate_bias(bias.law, z)

@@ -40,3 +40,20 @@ def test_a_survey_borrows_only_the_rates_that_it_is_not_given():
     assert survey.read()[:3] == pytest.approx((0, law.mean, 0.2))
     with pytest.raises(InputError, match="In the survey: Give fpr or specificity, not both"):
         stream.for_survey(fpr=0, specificity=1)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Normal.from_interval(1, 3, level=95), "level must be a proportion"),
+        (lambda: Normal.from_interval(3, 1), "the lower first"),
+        (lambda: Normal("2.4", 1), "A Normal needs"),
+        (lambda: Beta("1", 2), "A Beta needs"),
+        (lambda: Beta.from_counts(122, 103), "cannot be validation counts"),
+        (lambda: Beta.from_interval(0.8, 0.7, 0.9, level=95), "level must be a proportion"),
+        (lambda: Beta.from_interval(80, 70, 90), "must be proportions"),
+    ],
+)
+def test_a_mistaken_distribution_is_refused_by_name(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()

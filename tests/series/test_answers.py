@@ -10,6 +10,7 @@ from scipy.special import expit
 
 import jaxtest
 from jaxtest import Beta, InputError, Normal
+from jaxtest.series import showing
 
 TABLE, SURVEY = worlds.everything(0, regions=2, areas=3)
 PCR = TABLE.query("assay == 'pcr'")
@@ -183,6 +184,25 @@ def test_a_total_of_one_series_is_that_series():
     np.testing.assert_allclose(result.total("area").estimates[columns], result.estimates[columns], rtol=1e-6)
 
 
+def test_editing_the_tables_changes_no_answer():
+    untouched, table = drawn("plain")[0], PCR.copy()
+    result = fit(table)
+    table["population"] = 1
+    result.estimates["prevalence"] *= 100
+    result.estimates.loc[:, "lower"] = 0.0
+    result.series["area"] = result.series["area"].to_numpy()[::-1]
+    pd.testing.assert_frame_equal(result.total().estimates, untouched.total().estimates)
+    pd.testing.assert_frame_equal(result.trend(), untouched.trend())
+    pd.testing.assert_frame_equal(result.compare("0-0", "1-1"), untouched.compare("0-0", "1-1"))
+
+
+def test_a_total_describes_the_surveys_bias_without_those_of_the_assays():
+    result = drawn("all")[0]
+    own, of_total = (dict(showing._assumptions(each))["Learned bias"] for each in (result, result.total()))
+    assert own == of_total
+    assert f"between {result.bias[result.bias.assay == ''].bias.min():.1f} and" in own
+
+
 @pytest.mark.parametrize(
     ("ask", "cause"),
     [
@@ -193,6 +213,8 @@ def test_a_total_of_one_series_is_that_series():
         (lambda: fit().compare("0-0", "0-9"), "no series '0-9'"),
         (lambda: fit().compare("0-0", "0-0"), "two different"),
         (lambda: fit().trend(0), "days must be"),
+        (lambda: fit().trend(7.0), "Write 7, or 7L in R"),
+        (lambda: fit().trend(threshold="high"), "must be a number, not str"),
         (lambda: fit().trend(threshold=5), "write 20% as 0.2"),
         (lambda: fit(PCR.drop(columns="date"), smooth=False).trend(), "needs a date"),
         (lambda: fit(PCR.rename(columns={"area": "growth"}), by="growth").trend(), "Rename it"),

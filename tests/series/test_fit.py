@@ -174,3 +174,9 @@ def test_a_copied_row_among_assays_with_their_own_rates():
     with pytest.warns(jaxtest.InputWarning, match="is a copy"):
         found = jaxtest.fit(pd.concat([totals, totals.tail(1)]), **options).estimates
     assert found.prevalence.tolist() == pytest.approx([0.05, 0.1, 0.05, 0.1])
+
+
+@pytest.mark.parametrize("wrong", [{"series": 2.5}, {"days": 30.0}, {"seed": None}, {"seed": -1}], ids=str)
+def test_a_simulation_needs_whole_numbers(wrong):
+    with pytest.raises(jaxtest.InputError, match="must be a whole number"):
+        jaxtest.simulate(**wrong)

@@ -99,4 +99,4 @@ def test_borrowing_with_little_to_borrow(run):
     pd.testing.assert_frame_equal(fit(counts, borrow=True).estimates, fit(counts).estimates)
     counts.to_csv("counts.csv", index=False)
     status, _, message = run("fit counts.csv --by series --fpr 0 --fnr 0 --borrow --no-smooth")
-    assert (status, "Only a smooth fit has settings to borrow" in message) == (2, True)
+    assert (status, "Borrowing needs a smooth fit" in message) == (2, True)

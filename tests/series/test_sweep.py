@@ -127,6 +127,9 @@ def test_command_line(run, counts):
         ({"fnr": None}, "Give fnr or sensitivity"),
         ({"bias": [1, 1]}, "twice"),
         ({"threshold": 2}, "threshold is 2"),
+        ({"threshold": "2%"}, "threshold is 2%"),
+        ({"bias": Normal(1, 1), "seed": 1.5}, "seed must be a whole number"),
+        ({"bias": Normal(1, 1), "draws": np.int64(2_000_000)}, "2,000,000 scenarios"),
         ({"max_gigabytes": 1e-6}, "GB"),
     ],
 )

@@ -30,11 +30,13 @@ class Origin(NamedTuple):
     rows: Integers
     """Where each row of the estimates was in that table."""
     dates: Dates | None
-    """Those of the estimates."""
+    """The dates of the estimates."""
     population: Value | None
     group: Integers | None = None
-    """That of each series."""
+    """The group of each series."""
     borrow: bool = False
+    assay: Hashable | None = None
+    """The name of the column of assays."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +62,17 @@ class Timeline:
         posterior: Posterior,
         level: float,
         origin: Origin,
-        user: str,
+        needed_by: str,
     ) -> "Timeline":
         if (dates := origin.dates) is None:
-            raise InputError(f"{user} needs a date column. For single surveys, use correct or posterior.")
+            raise InputError(
+                f"{needed_by} needs a date column. For single surveys, use correct or posterior."
+            )
         of_rows = np.repeat(np.arange(len(series)), series["rows"])
         firsts = np.flatnonzero(changes(of_rows) | changes(dates.days))
         if len(firsts) < posterior.dates:
             raise InputError(
-                f"{user} needs each date once in a series. Name every column that tells series apart."
+                f"{needed_by} needs each date once in a series. Name every column that tells series apart."
             )
         if len(firsts) < len(flags):
             of_rows, dates = of_rows[firsts], dates._replace(days=dates.days[firsts])
@@ -87,14 +91,14 @@ class Timeline:
 
     @property
     def names(self) -> pd.Series:
-        """One for each series."""
+        """A name for each series."""
         if self.keys.shape[1] == 1:
             return self.keys.iloc[:, 0]
         return pd.Series([", ".join(map(str, row)) or "all" for row in self.keys.to_numpy()])
 
     @functools.cached_property
     def steps(self) -> Integers:
-        """Each series' usual days from one date to the next, of late. With one date, it has the others'."""
+        """The median days between each series' recent dates. A series of one date takes the others'."""
         recent = np.maximum(self.ends[:, None] - np.arange(_RECENT_STEPS, -1, -1), self.starts[:, None])
         spans = np.sort(np.diff(self.dates.days[recent]))
         lacking = np.minimum(np.sum(spans == 0, axis=1), _RECENT_STEPS - 1)

@@ -1,4 +1,4 @@
-"""Tables of ratios: of a date to an earlier one, which is a trend, and of one series to another."""
+"""Trends and comparisons. Both are ratios: of a date to an earlier one, or of one series to another."""
 
 import math
 
@@ -15,8 +15,8 @@ from jaxtest.tables.flags import Flag, flag_names, has, mark
 
 CLASSES = ("declining", "likely declining", "not changing", "likely growing", "growing")
 _CHANCES = (0.1, 0.25, 0.75, 0.9)  # of rising, between the classes, as the CDC has them
-# Counts can hardly tell a slight roughness of the path from noise, and that bears on a change more than on a
-# level. This much makes up for it in simulated chance outbreaks.
+# The counts can hardly tell a slightly rough path from noise, which matters more for a change than for a
+# level. Widening by this factor makes up for it in simulated stochastic outbreaks.
 _WIDER = 1.1
 
 

@@ -1,1 +1,1 @@
-"""From checked counts to their posterior: paths, assays, groups and surveys."""
+"""From checked counts to their posterior: paths, assays, groups and surveys. Start at `fit.py`."""

@@ -34,12 +34,12 @@ class Biases(NamedTuple):
     added: Gaussian
     """By row, to the assumed bias: 0 where that is known, and NaN for a stream that could not be compared."""
     deviations: list[Deviation]
-    """What doubt about them does to the paths."""
+    """What their uncertainty does to the paths."""
     status: Floats
 
 
 class Streams(NamedTuple):
-    """The rows of each series' streams in order of date, with their counts tempered by their own noise."""
+    """The rows of each series' streams in order of date, with counts scaled down for their overdispersion."""
 
     rows: Series
     series: Integers
@@ -143,7 +143,7 @@ def _between(days: Floats, series: Integers, present: Mask, reach: Floats) -> Ma
 
 
 def below_false_positives(reports: Reports, share: float) -> Mask:
-    """Rows amid reports with under this share of the positives that errors alone give, beyond chance."""
+    """Rows whose surrounding weeks have clearly under `share` of the expected false positives."""
     stream, days, false_positives = reports.series, reports.days, reports.tests * reports.assumed.fpr
 
     def lacking(before: int, after: int) -> Mask:

@@ -1,4 +1,4 @@
-"""The prior over the settings of a path, learned from all series by empirical Bayes."""
+"""The prior of the smoothing parameters, learned from all series by empirical Bayes."""
 
 from collections.abc import Callable
 
@@ -33,7 +33,7 @@ def borrowed_prior(fit: Callable[[Mask, Floats], Learned], series: Integers, tes
 
 
 def likelier(prior: Floats, likelihood: Floats, counts: Floats, usual: Floats, steps: int) -> Floats:
-    """Steps of expectation and maximisation. Each row of `likelihood` stands for so many `counts`."""
+    """Update the prior by steps of the EM algorithm. `counts` weights the rows of `likelihood`."""
     kept = max(1, _LEAST_KEPT * counts.sum()) * usual
     for _ in range(steps):
         prior = prior * ((counts / (likelihood @ prior)) @ likelihood) + kept

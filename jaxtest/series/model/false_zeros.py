@@ -10,18 +10,18 @@ from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.series.model.problem import Reports
 from jaxtest.sorted_rows import changes, distinct_dates, starts_of
 
-# Positives foreseen in a run. At even a third of this, none has a chance of 1e-5.
+# Positives expected in a run. At even a third of this, none has a chance of 1e-5.
 _UNBELIEVABLE = -3 * np.log(1e-5)
 _FEWEST_AROUND = 7  # reports on each side of a run that give the series' own rate
-_FULL_WITNESS = 10.0  # positives foreseen, at which a series' own rate is known well enough
+_FULL_WITNESS = 10.0  # positives expected, at which a series' own rate is known well enough
 
 
 def false_zeros(reports: Reports, group: Integers, assay: Integers | None) -> Mask:
-    """The rows of runs without a positive, where many were foreseen.
+    """The rows of runs without a positive, where many were expected.
 
-    They are foreseen from the positivity of the group's same assay on each date. That is lowered to the
-    rate of the median other series over the run, so that one outbreak does not speak for all, and to the
-    series' own rate around the run.
+    The number expected comes from the positivity of the group's same assay on each date. It is lowered to
+    the rate of the median other series over the run, so that one outbreak does not speak for all, and to
+    the series' own rate around the run.
     """
     found, at = np.zeros(len(group), bool), np.flatnonzero(reports.tests > 0)
     if not at.size:
@@ -30,14 +30,14 @@ def false_zeros(reports: Reports, group: Integers, assay: Integers | None) -> Ma
     series, days = reports.series[at], reports.days[at]
     positives, tests = reports.positives[at], reports.tests[at]
     cell = distinct_dates(peers, days)[1]
-    foreseen = tests * (np.bincount(cell, positives) / np.bincount(cell, tests))[cell]
+    expected = tests * (np.bincount(cell, positives) / np.bincount(cell, tests))[cell]
 
     none = positives == 0
     run = np.cumsum(changes(none) | changes(series)) - 1
-    missing, starts = np.bincount(run, none * foreseen), starts_of(series)
+    missing, starts = np.bincount(run, none * expected), starts_of(series)
     edges, bounds = np.append(starts_of(run), len(at)), np.append(starts, len(at))
-    span, elsewhere = np.ptp(days) + 1, foreseen * (missing[run] <= _UNBELIEVABLE)
-    clock, totals = series * span + days, np.pad(np.cumsum([positives, foreseen], axis=1), [(0, 0), (1, 0)])
+    span, elsewhere = np.ptp(days) + 1, expected * (missing[run] <= _UNBELIEVABLE)
+    clock, totals = series * span + days, np.pad(np.cumsum([positives, expected], axis=1), [(0, 0), (1, 0)])
 
     for suspect in np.flatnonzero(missing > _UNBELIEVABLE):
         begin, end = edges[suspect : suspect + 2]
@@ -54,7 +54,7 @@ def false_zeros(reports: Reports, group: Integers, assay: Integers | None) -> Ma
     return found
 
 
-def _median_rate(positives: Floats, foreseen: Floats) -> float:
-    """Of the positives to those foreseen. A series in which few were foreseen counts for less."""
-    rates, weights = positives / np.where(foreseen > 0, foreseen, 1), np.clip(foreseen, 0, _FULL_WITNESS)
+def _median_rate(positives: Floats, expected: Floats) -> float:
+    """The median ratio of observed to expected positives. A series with few expected counts for less."""
+    rates, weights = positives / np.where(expected > 0, expected, 1), np.clip(expected, 0, _FULL_WITNESS)
     return float(np.quantile(rates, 0.5, weights=weights, method="inverted_cdf"))

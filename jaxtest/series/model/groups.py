@@ -17,9 +17,9 @@ _LEAST_AMPLITUDE = 0.05
 
 class Groups(NamedTuple):
     paths: Paths
-    """Of their summed counts. Each group and date is a cell."""
+    """The fit of each group's summed counts. Each group and date is a cell."""
     cell: Integers
-    """That of each date of the series."""
+    """The cell of each date of the series."""
 
 
 def summed(reports: Reports, labels: Integers) -> Reports:
@@ -40,7 +40,7 @@ def summed(reports: Reports, labels: Integers) -> Reports:
 
 
 def fit_in_groups(fit: Callable[[Baseline], Paths], groups: Groups, series: Integers, tested: Mask) -> Paths:
-    """The departures' usual size is learned from all series. One that is alone in its group has none.
+    """The departures' usual size is learned from all series. A series alone in its group has none.
 
     `series` and `tested` have a value for each date of the series.
     """

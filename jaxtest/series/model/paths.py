@@ -29,7 +29,7 @@ _prepare, _fit_path = of_series(prepare), of_series(fit_path, narrowable=True)
 
 
 class Baseline(NamedTuple):
-    """A path for each row to lean on, on both scales, and how far series usually depart from it.
+    """A prior mean for each row's path, on both scales, and how far series usually depart from it.
 
     Where it is NaN, a series has its own level.
     """
@@ -46,14 +46,14 @@ class Paths(NamedTuple):
     days: Integers
     positivity: Positivity
     assumed: Assumptions
-    """Those that turn the positivity into prevalence."""
+    """The assumptions that turn the positivity into prevalence."""
     deviation: Deviation
-    """The joint law of the paths about their estimates."""
+    """The joint distribution of the paths about their estimates."""
     of_infection: Mask
-    """By series, like the next: whether its path is of infection, or else of positivity."""
+    """For each series: whether its path is of infection, or else of positivity."""
     learned: Learned
     outlier: Mask
-    """By report: whether it was trusted by less than half."""
+    """For each report: whether it kept less than half of its weight."""
     pull: Floats
     curvature: Floats
     site: Site | None = None
@@ -63,7 +63,7 @@ class Paths(NamedTuple):
         return Readings(self.positivity, self.pull, self.curvature)
 
     def with_deviation(self, own: Deviation, *others: Deviation) -> "Paths":
-        """`own` takes the place of the paths' deviation. Doubt about the noise bears on that part alone."""
+        """`own` replaces the paths' deviation. The uncertainty in the noise applies to that part alone."""
         deviation = Sum((own, *others))
         variance = deviation.variance
         doubt = self.positivity.doubt * own.variance / variance
@@ -72,7 +72,7 @@ class Paths(NamedTuple):
         )
 
     def as_normal(self) -> tuple[Gaussian, Gaussian]:
-        """The log odds of reading positive, and those of infection."""
+        """The log odds of reading positive, and of infection, as normals with the same 95% intervals."""
         return map_rows(_as_normal, self.positivity, self.assumed)
 
 
@@ -187,7 +187,7 @@ def _for_each(prior: Floats, real: Mask) -> Floats:
 
 
 def leaning_on(rows: Series, centre: Floats, amplitude: Floats) -> Series:
-    """With this prior in place of their own, where it is not NaN."""
+    """The rows with this prior mean and standard deviation, wherever the mean is not NaN."""
     own = np.isnan(centre)
     return rows._replace(
         centre=np.where(own, rows.centre, centre), amplitude=np.where(own, rows.amplitude, amplitude)
@@ -196,7 +196,7 @@ def leaning_on(rows: Series, centre: Floats, amplitude: Floats) -> Series:
 
 @sharded
 def _as_normal(positivity: Positivity, assumed: Assumptions) -> tuple[Gaussian, Gaussian]:
-    """For the second, the positivity is kept a standard error inside the error rates."""
+    """For the log odds of infection, the positivity is kept a standard error inside the error rates."""
     centre, lower, upper = positivity.centre(), positivity.log_odds(-Z_95), positivity.log_odds(Z_95)
     error = (shares(upper)[0] - shares(lower)[0]) / (2 * Z_95)
 

@@ -45,13 +45,13 @@ def in_people(fitted: Fitted, problem: Problem, first: Integers | slice, site: S
 
 
 def _sampled(shares: Floats, series: Integers, dates: Integers | slice) -> Floats:
-    """The share of each date, or the mean over its series' reports if that is larger."""
+    """The share of the population tested on each date, or its series' mean share if that is larger."""
     usual = np.bincount(series, shares) / np.maximum(np.bincount(series, shares > 0), 1)
     return _largest(np.maximum(shares, usual[series]), dates)
 
 
 def _largest(values: Floats, dates: Integers | slice) -> Floats:
-    """Over the assays of each series and date."""
+    """The maximum over the assays of each series and date."""
     if isinstance(dates, slice):
         return values
     largest = np.full(dates.max() + 1, -np.inf)
@@ -62,7 +62,7 @@ def _largest(values: Floats, dates: Integers | slice) -> Floats:
 def _bounds(
     problem: Problem, counts: tuple[Floats, Floats], dates: Integers | slice, population: Floats
 ) -> tuple[Floats, Floats]:
-    """They hold at any value of an uncertain rate. Of a date's assays, the one that proves most decides."""
+    """The fewest and most infected people that any assay proves, at any value of an uncertain rate."""
     for uncertain in problem.uncertain:
         problem = problem.with_value(uncertain, limits_of(uncertain.law, _FAR)[1])
     fewest, most = proven(*counts, population[dates], problem.assumed.fpr, problem.assumed.fnr)

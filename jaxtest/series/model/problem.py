@@ -49,14 +49,14 @@ class Method(NamedTuple):
     gaussian: bool
     """Whether the Gaussian approximation takes the place of the exact likelihood."""
     borrow: bool
-    """Whether the prior over the settings is learned from all series."""
+    """Whether the prior of the smoothing parameters is learned from all series."""
 
 
 class Problem(NamedTuple):
     """Arrays have a value per row. Rows are sorted by series, by any assay, and by date."""
 
     rows: Rows
-    """These take each assay of a series as a series of its own: a stream."""
+    """In these, each assay of a series is numbered as a series of its own (a stream)."""
     series: Integers
     assumed: Assumptions
     """A NaN bias is to be learned."""
@@ -69,23 +69,23 @@ class Problem(NamedTuple):
     assay: Integers | None = None
     group: Integers | None = None
     survey: Reports | None = None
-    """Its series are the groups."""
+    """The survey's counts, with the groups as its series."""
     uncertain: tuple[Uncertain, ...] = ()
     ranges: Ranges | None = None
-    """Where a row has one, its positives are the middle of it."""
+    """The ranges of censored counts. Such a row has the range's midpoint as its positives."""
     breaks: Mask | None = None
     """The rows from which on the tests are counted in another unit."""
     window: int = 1
     """The days that each row sums."""
     pools: Pools | None = None
-    """If the rows count pools."""
+    """The sizes and results of the pools, if the tests are of pools."""
 
     @property
     def starts(self) -> Integers:
         return starts_of(self.series)
 
     def at(self, rows: Integers) -> "Problem":
-        """With these rows in place of its own."""
+        """The problem with only these rows, which may repeat."""
         names = "rows", "series", "assumed", "population", "assay", "group", "ranges", "breaks"
         uncertain = (
             each._replace(rows=np.broadcast_to(each.rows, len(self.series))[rows]) for each in self.uncertain
@@ -118,12 +118,12 @@ class Fitted(NamedTuple):
     """Each row's place in the posterior. The assays of a series and date share one."""
     flags: Integers
     status: Floats
-    """That of each series, or NaN if it has no usable counts."""
+    """The solver's status for each series, or NaN if it has no usable counts."""
     learned: Learned | None = None
     of_groups: LearnedBias | None = None
     of_assays: LearnedBias | None = None
     survey_rows_used: int = 0
     steady: bool = False
-    """Whether the paths, and so all but the correction, are the same at any constant assumptions."""
+    """Whether the paths are the same under any constant assumptions, so that only the correction changes."""
     of_rows: Estimate | None = None
-    """Of rows that stand alone: their own estimates and likelihood limits."""
+    """Without smoothing: each row's own estimate and likelihood-ratio limits."""

@@ -1,7 +1,7 @@
 """Uncertain assumptions. Each is one number for all series and dates, and the counts do not update it.
 
-The correction takes the number exactly. What else depends on it, such as a learned bias, is fitted again at
-each end of its 95% interval, and read off the straight lines from there to the fit at its mean.
+The correction uses each possible value exactly. Anything else that depends on it, such as a learned bias, is
+fitted again at each end of its 95% interval, and interpolated linearly between there and the fit at its mean.
 """
 
 import functools

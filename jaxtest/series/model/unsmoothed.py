@@ -26,7 +26,7 @@ from jaxtest.tables.flags import Flag, has, mark
 
 
 class _RowPositivity(NamedTuple):
-    """The law whose quantiles at `z` are a row's likelihood limits.
+    """The distribution whose quantiles at `z` are a row's likelihood limits.
 
     On each side of the estimate it is normal in the arcsine of the root of the positivity, the scale on
     which a count's variance is constant.
@@ -79,7 +79,7 @@ def _fit_rows(gaussian: bool, rows: Any, series: Integers, progress: Progress | 
     found = map_rows(fit_reports, positives, tests - positives, assumed, z, progress=progress)
     if population is None and not gaussian:
         return found
-    # All laws agree at prevalences of 0 and 1, so the binomial's verdict on the error rates stands.
+    # All likelihoods agree at prevalences of 0 and 1, so the binomial's verdict on the error rates stands.
     if population is not None:
         positives, tests = np.round(positives), np.maximum(np.round(tests), 1)
     law, solve = Testing(tests, np.zeros(len(z)), assumed, population), fit_without_replacement

@@ -1,1 +1,1 @@
-"""The posterior of a fit: its law at each date, and how dates and series go together."""
+"""The posterior of a fit: its distribution at each date, and how dates and series go together."""

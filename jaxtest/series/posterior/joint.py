@@ -1,7 +1,8 @@
-"""Joint normal laws of a deviation from the estimate, at many dates of many series.
+"""Joint normal distributions of the deviation from the estimate, at many dates of many series.
 
-A fit's law is built from independent sources, of which series may share some. Each part knows its variances,
-that of any weighted sum, and can be drawn from. So limits, trends, totals and draws come from one law.
+A fit's posterior is built from independent sources of error, some of which the series share. Each part gives
+its variances and the variance of any weighted sum, and can be drawn from. Limits, trends, totals and draws
+therefore agree with each other.
 """
 
 import functools
@@ -28,7 +29,7 @@ class Deviation(Protocol):
     def variance(self) -> Floats: ...
 
     def variance_of(self, sums: csr_array) -> Floats:
-        """That of weighted sums of the dates, a row each."""
+        """The variance of weighted sums over the dates, with a row of `sums` for each."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Shaped (count, date)."""
@@ -113,7 +114,7 @@ class Shared:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """Of independent deviations."""
+    """The sum of independent deviations."""
 
     parts: tuple[Deviation, ...]
 
@@ -155,7 +156,7 @@ class Centred:
     cell: Integers
     weight: Floats
     group: Integers
-    """That of each cell. No series has dates in two groups."""
+    """The group of each cell. No series has dates in two groups."""
 
     @property
     def variance(self) -> Floats:
@@ -185,6 +186,7 @@ class Centred:
 
 
 def lots(count: int, most: int) -> list[int]:
+    """Split `count` into batches of `most` or fewer."""
     return np.diff([*range(0, count, most), count]).tolist()
 
 

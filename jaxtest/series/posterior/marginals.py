@@ -58,13 +58,13 @@ class Ends(NamedTuple):
 
 class Prevalence(NamedTuple):
     positivity: Any
-    """The law of the log odds of reading positive: its `centre()`, and its `log_odds(score)`."""
+    """The distribution of the log odds of reading positive, with `centre()`, and its `log_odds(score)`."""
     assumed: Assumptions
-    """At their means, with any bias that a survey shows."""
+    """The assumptions at their means, with any bias that a survey shows."""
     bias_variance: Values = None
-    """Of that bias, which takes the second score."""
+    """The variance of that bias, which takes the second score."""
     effects: tuple[Effect, ...] = ()
-    """Each on the log odds and on the assumptions."""
+    """For each uncertain assumption, its effect on the log odds and on the assumptions."""
     people: People | None = None
     """Without replacement, the bounds and the whole numbers that the prevalence keeps to."""
 
@@ -79,7 +79,7 @@ class Prevalence(NamedTuple):
         log_odds, assumed = _moved(
             (self.positivity.log_odds(scores[0]), assumed), self.effects, offsets, scores
         )
-        # Far in the tails of their laws, the two rates could leave a test that is no better than chance.
+        # Far in their tails, the two rates could leave a test that is no better than chance.
         return log_odds, assumed._replace(fnr=jnp.minimum(assumed.fnr, (1 - assumed.fpr) * (1 - 1e-12)))
 
     def unclipped(self, offsets: Array, scores: Array) -> Array:
@@ -112,7 +112,7 @@ def _by_date(function: Any) -> Compiled:
 
 @_by_date
 def estimate_prevalence(shared: tuple[Array, Array], law: Prevalence) -> Estimate:
-    """The estimate is that at the means, and the limits have the chance of a normal beyond `z`."""
+    """The estimate at the assumptions' means, and the quantiles at the standard scores -`z` and `z`."""
     (offsets, z), centre = shared, law.positivity.centre()
     shape = law.scores, *centre.shape
 
@@ -147,7 +147,7 @@ def estimate_bias(shared: tuple[Array, Array], law: Bias) -> Interval:
 
 
 def _reaching(interval: Interval) -> Interval:
-    """A narrow interval of a skewed law can miss the estimate at the means. It is stretched to reach it."""
+    """Stretch the interval to hold the estimate, which a narrow interval of a skewed posterior can miss."""
     point, lower, upper = interval
     return Interval(point, jnp.minimum(lower, point), jnp.maximum(upper, point))
 

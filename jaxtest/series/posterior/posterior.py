@@ -17,7 +17,7 @@ from jaxtest.series.posterior.joint import VALUES_AT_ONCE, Deviation, lots
 from jaxtest.series.posterior.marginals import Bias, Ends, Prevalence, offsets_of
 from jaxtest.sorted_rows import weighted_means
 
-_VAGUEST = 4.0
+_MOST_NOISE = 4.0  # as a multiple of the usual variance
 
 
 class Readings(NamedTuple):
@@ -32,31 +32,31 @@ class Readings(NamedTuple):
         """The variance of what each date's counts say. With few or none, it is a few times the usual."""
         variance = self.path.variance
         leverage = weighted_means(self.curvature * variance, self.curvature > 0, series)[series]
-        return 1 / np.maximum(self.curvature, leverage / (_VAGUEST * variance))
+        return 1 / np.maximum(self.curvature, leverage / (_MOST_NOISE * variance))
 
 
 class Posterior(NamedTuple):
-    """Over the dates of all series, sorted by series and date."""
+    """The posterior at the dates of all series, sorted by series and date."""
 
     prevalence: Prevalence
-    """The law at each date, as a function of scores."""
+    """The distribution at each date, as a function of scores."""
     deviations: tuple[Deviation, ...]
-    """The joint laws of the first scores: those of the path, and of any bias that a survey shows."""
+    """The joint distributions behind the first scores: the path, and any bias learned from a survey."""
     laws: tuple[Beta | Normal, ...] = ()
-    """Those of the uncertain assumptions, which take the other scores."""
+    """The distributions of the uncertain assumptions, which take the other scores."""
     readings: Readings | None = None
-    """Of a smooth fit."""
+    """Only a smooth fit has these."""
 
     @property
     def dates(self) -> int:
         return len(self.prevalence.assumed.fpr)
 
-    def of_independent(self, order: Integers) -> "Posterior":
-        """In another order, for dates whose deviations are independent and alike."""
+    def reordered(self, order: Integers) -> "Posterior":
+        """The dates in another order. This is right only if their deviations are independent and alike."""
         return self._replace(prevalence=picked(self.prevalence, order))
 
     def estimate(self, z: float) -> Estimate:
-        """With limits that have the chance of a normal beyond `z` standard deviations."""
+        """The estimate, and the quantiles at the standard scores -`z` and `z`."""
         work = functools.partial(marginals.estimate_prevalence, (offsets_of(self.laws), z))
         return map_rows(work, self.prevalence)
 
@@ -68,7 +68,7 @@ class Posterior(NamedTuple):
         return map_rows(work, self.prevalence)
 
     def draws(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        """Of the prevalence, a few at a time, each lot shaped (draw, date)."""
+        """Draws of the prevalence, in batches shaped (draw, date)."""
         spreads = [np.sqrt(deviation.variance) for deviation in self.deviations]
         work, dates = functools.partial(marginals.prevalence_at, offsets_of(self.laws)), self.dates
         for lot in lots(count, max(VALUES_AT_ONCE // dates, 1)):

@@ -42,9 +42,9 @@ class Ratios:
         self._posterior, self._ends = posterior, posterior.at_ends(Z_95)
 
     def between(self, one: Integers, other: Integers, wider: float = 1.0) -> tuple[LogRatio, Floats]:
-        """Of each date in `one` over that in `other`, and the chance that it is higher.
+        """The log ratio of each date in `one` to its partner in `other`, and the chance that it is above 0.
 
-        Their paths are taken to move apart so many times `wider` than their law says.
+        `wider` multiplies the standard deviation of the difference between their paths.
         """
         path, *others = (_correlation(deviation, one, other) for deviation in self._posterior.deviations)
         shared = [np.broadcast_to(1.0, len(one))] * len(self._posterior.laws)
@@ -70,9 +70,9 @@ def _correlation(deviation: Deviation, one: Integers, other: Integers) -> Floats
 
 @sharded
 def _compared(first: Ends, second: Ends, correlations: list[Array]) -> tuple[LogRatio, Array]:
-    """And the standard deviations by which the first is higher, on a scale that goes on below 0.
+    """The log ratio, and a standard score for the first being higher that exists even at a prevalence of 0.
 
-    That is the log of the prevalence with the false positives put back, and a little more if that may be 0.
+    The score compares the log prevalences with the false positives put back, and a little more if needed.
     """
     law = _log_ratio(first.unclipped, second.unclipped, correlations)
     law = LogRatio(*(jnp.where(_positive([*first.unclipped, *second.unclipped]), x, jnp.nan) for x in law))

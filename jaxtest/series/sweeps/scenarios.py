@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtest.arrays import Floats
 from jaxtest.assumptions.laws import Beta, Normal, limits_of, quantile_of
+from jaxtest.assumptions.ranges import check_whole
 from jaxtest.assumptions.rates_and_bias import Assumption, Stated
 from jaxtest.errors import InputError
 
@@ -27,7 +28,7 @@ class Scenarios(NamedTuple):
     """The low and the high end of each range, shaped (2, 3)."""
     given: Stated
     swept_assays: dict[str, str]
-    """For an assumption that is given by assay: the assay whose value is run through."""
+    """For an assumption that is given by assay: the assay whose value is swept."""
 
     def stated(self, scenario: Floats) -> Stated:
         """The assumptions of one scenario."""
@@ -46,7 +47,7 @@ class Scenarios(NamedTuple):
 
 
 def read_scenarios(given: Stated, draws: int, seed: int, z: float) -> Scenarios:
-    """The product of the sequences, or random draws if any assumption is a law."""
+    """The product of the sequences, or random draws if any assumption is a distribution."""
     assays = {name: _swept_assay(each) for name, each in given.items() if each.by_assay is not None}
     stated = given._replace(**{name: getattr(given, name).for_assay(assay) for name, assay in assays.items()})
     laws = stated.laws
@@ -61,11 +62,11 @@ def read_scenarios(given: Stated, draws: int, seed: int, z: float) -> Scenarios:
     ends = np.array(
         [limits_of(laws[name], z) if name in laws else (min(axes[name]), max(axes[name])) for name in NAMES]
     ).T
-    count = draws if laws else math.prod(map(len, axes.values()))
-    if not (isinstance(count, int) and 1 <= count <= _MOST_SCENARIOS and seed >= 0):
-        raise InputError(
-            f"A sweep has from 1 to {_MOST_SCENARIOS:,} scenarios or draws, and a seed of 0 or more."
-        )
+    if laws:
+        check_whole(1, draws=draws)
+        check_whole(0, seed=seed)
+    if (count := draws if laws else math.prod(map(len, axes.values()))) > _MOST_SCENARIOS:
+        raise InputError(f"That is {count:,} scenarios, but a sweep can have {_MOST_SCENARIOS:,} at most.")
 
     if laws:
         rng = np.random.default_rng(seed)
@@ -83,13 +84,13 @@ def read_scenarios(given: Stated, draws: int, seed: int, z: float) -> Scenarios:
 
 
 def _swept_assay(assumption: Assumption) -> str:
-    """The one with several values or a law, or else the first."""
+    """The one with several values or a distribution, or else the first."""
     values = assumption.by_assay or {}
     varied = [assay for assay, own in values.items() if isinstance(own, Beta | Normal) or np.size(own) != 1]
     if len(varied) > 1 or not values:
         raise InputError(
             f"A sweep runs through the {assumption.keyword} of one assay at a time. "
-            "Give a list or a law for that one, and one number for each of the others."
+            "Give a list or a distribution for that one, and one number for each of the others."
         )
     return (varied or list(values))[0]
 

@@ -1,13 +1,13 @@
 """`jaxtest.sweep`: a fit under many sets of assumptions."""
 
 import math
+import numbers
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import logit
@@ -22,24 +22,22 @@ from jaxtest.fitting.estimate import Interval, correct_interval
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.report.assumed import as_sentences
 from jaxtest.report.progress import progress_bar
-from jaxtest.runtime.batching import Progress, in_parallel, map_rows
+from jaxtest.runtime.batching import Progress, in_parallel
 from jaxtest.runtime.cluster import connected
 from jaxtest.runtime.compiling import Compiled
 from jaxtest.runtime.devices import on_device
 from jaxtest.series.assumptions import pose
-from jaxtest.series.cautions import without_cautions
-from jaxtest.series.coarse_counts import examine
+from jaxtest.series.coarse_counts import check_coarse_counts
 from jaxtest.series.inputs import Columns, Design, read_inputs
 from jaxtest.series.model.fit import fit_problem
 from jaxtest.series.rectangle import Rectangle
 from jaxtest.series.result import FitResult, rectangle_of
+from jaxtest.series.sweeps.dataset import Runs, add_formulas, as_dataset
 from jaxtest.series.sweeps.page import write_sweep_page
-from jaxtest.series.sweeps.scenarios import NAMES, Scenarios, read_scenarios
-from jaxtest.series.sweeps.sensitivity import slopes, tipping_points
+from jaxtest.series.sweeps.scenarios import NAMES, read_scenarios
 from jaxtest.series.tables import assemble
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.estimates import ESTIMATES, judged
-from jaxtest.tables.flags import flag_names
 from jaxtest.tables.input import Source
 
 if TYPE_CHECKING:
@@ -98,26 +96,68 @@ def sweep(
     title: str | None = None,
     source: str | None = None,
 ) -> xr.Dataset:
-    """`fit` at every combination of the assumptions, with what they do to the answer.
+    """Run a sensitivity analysis: fit the counts under every combination of the error rates and the bias.
 
-    The Dataset has prevalence, lower, upper and flag over (fpr, fnr, bias, series, date). If any assumption
-    is a `Beta` or a `Normal`, all are drawn at random, and `draw` takes the place of the first three.
+    If any assumption is a `Beta` or a `Normal`, the scenarios are drawn at random instead.
 
     Args:
-        fpr, fnr, bias, specificity, sensitivity: Each a number, a sequence of numbers, or a law. With
-            `assay`, a dict may give one assay such a range, and each of the others a number.
-        threshold: A prevalence, for which to find each assumption's tipping point.
-        draws, seed: How many scenarios to draw from the laws, and which.
-        max_gigabytes: A larger result is refused.
-        report, title, source: Where to write the central scenario's page, with the envelope of all the
-            scenarios, and its heading and source as in `FitResult.report`.
+        data: The counts, as the path of a file, a pandas or Polars data frame, or an `Input`.
+        fpr: The false-positive rates to try: a number, a list or a `Beta`. With `assay`, a dict may give such
+            a range to one assay, and a number to each of the others.
+        fnr: The false-negative rates to try, in the same forms as `fpr`.
+        bias: The biases to try: a number, a list or a `Normal`, or a dict of these by assay.
+        specificity: The specificities to try, in place of `fpr`. The result is still labelled by `fpr`.
+        sensitivity: The sensitivities to try, in place of `fnr`. The result is still labelled by `fnr`.
+        by: The column or columns that name a series, such as a county. Without any, the table is one series.
+        date: The column of dates, if jaxtest does not find it by name. It may be a year and a week or month.
+        tests: The column of tests, if jaxtest does not find it by name. Several columns are added up.
+        positives: The column of positives, if jaxtest does not find it. Several columns are added up.
+        negatives: A column of negatives, to use in place of the tests or the positives.
+        positivity: A column of test positivity, to use in place of the tests or the positives.
+        cumulative: Whether the counts are cumulative.
+        smooth: Whether to fit a smooth curve to each series. If false, each row is estimated on its own.
+        method: The likelihood: "exact", or the approximation "gaussian" or "finite-gaussian".
+        population: The number of people who could be tested, as a number or a column. It is used for totals,
+            with a survey, and for sampling without replacement.
+        sampling: "with-replacement", or "without-replacement" if nobody is tested twice for one row.
+        survey: A table of dated counts from random samples, from which to learn the bias.
+        group: The column or columns that put the series in groups, such as regions. A series takes the shape
+            of its curve partly from its group, and a survey is matched to the groups.
+        survey_fpr: The false-positive rate of the survey's test, if it differs from `fpr`.
+        survey_fnr: The false-negative rate of the survey's test, if it differs from `fnr`.
+        survey_specificity: The specificity of the survey's test, in place of `survey_fpr`.
+        survey_sensitivity: The sensitivity of the survey's test, in place of `survey_fnr`.
+        assay: A column that names the kind of test. The error rates and the bias may then be dicts by assay.
+            If the dict for `bias` leaves an assay out, the bias of that assay is learned.
+        level: The probability that an interval holds the true prevalence.
+        threshold: A prevalence. The result then has the value of each assumption that gives this estimate.
+        draws: The number of scenarios to draw, if any assumption is a distribution.
+        seed: The seed of those draws.
+        max_gigabytes: The largest result to allow.
+        progress: Whether to show a progress bar on long runs, if standard error is a terminal.
+        device: "cpu", "gpu", or "auto" for a GPU if there is one. All devices of that kind share the work.
+        precision: "float64", or "float32" for smooth fits with up to a million tests a row.
+        client: A Dask client, or the address of a scheduler, whose workers share the series.
+        borrow: Whether to learn from all the series together how much to smooth each of them.
+        running: "tests" or "positives", if only that count is cumulative.
+        window: The number of days, if each row is a rolling sum that ends on its date.
+        pool_size: The number of specimens in each pool, as a number or a column, if the tests are of pools.
+            The error rates are then those of the test on a pool.
+        report: An HTML file to write, with the central scenario and the envelope of all the scenarios.
+        title: The heading of that report.
+        source: Where the counts came from, for that report. By default it is the name of their file.
 
-    The other arguments are those of `fit`.
+    Returns:
+        An `xarray.Dataset`. Its variables `prevalence`, `lower`, `upper` and `flag` have the dimensions
+            `fpr`, `fnr`, `bias`, `series` and `date`, or `draw` in place of the first three. The summaries
+            are `central`, `central_flag`, `lowest`, `highest`, `at_end`, `swing`, `moved_most_by` and, where
+            they apply, `slope`, `explaining_fpr` and `tipping_point`. It also holds `tests`, `positives` and
+            `status`.
     """
     stated = Stated.of(bias=bias, fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
     scenarios = read_scenarios(stated, draws, seed, standard_score(level))
-    if threshold is not None and not 0 <= threshold < 1:
-        raise InputError(f"threshold is {threshold:g}, but must be a proportion below 1: write 2% as 0.02.")
+    if threshold is not None and not (isinstance(threshold, numbers.Real) and 0 <= threshold < 1):
+        raise InputError(f"threshold is {threshold}, but must be a proportion below 1: write 2% as 0.02.")
     closed_form = sampling == "with-replacement" and all(each is None for each in (survey, assay, pool_size))
     if threshold is not None and not closed_form:
         raise InputError(
@@ -127,8 +167,9 @@ def sweep(
     counted = {"date": date, "tests": tests, "positives": positives}
     counted |= {"negatives": negatives, "positivity": positivity}
     design = Design(smooth, method, sampling, population, level, borrow, window, pool_size)
-    inputs = read_inputs(data, survey, Columns(by, group, assay, counted, cumulative, running), design)
-    ranges = examine(inputs, running=cumulative or running is not None)
+    columns = Columns(by, group, assay, counted, cumulative, running)
+    inputs = read_inputs(data, survey, columns, design)
+    ranges = check_coarse_counts(inputs, running=columns.any_cumulative)
     of_survey = {"fpr": survey_fpr, "fnr": survey_fnr}
     of_survey |= {"specificity": survey_specificity, "sensitivity": survey_sensitivity}
 
@@ -147,33 +188,35 @@ def sweep(
         layout = _layout(plain, len(scenarios.values), max_gigabytes)
         evaluate = _corrector(plain) if closed_form and smooth and method == "exact" else refit
         with progress_bar("Sweeping", enabled=progress) as advance:
-            values, flags = _run(evaluate, scenarios.values, layout, advance)
-            singly, single_flags = _run(evaluate, scenarios.one_at_a_time(), layout, advance)
+            runs = _run(evaluate, scenarios.values, layout, advance)
+            one_at_a_time = _run(evaluate, scenarios.one_at_a_time(), layout, advance)
         central = fit(scenarios.stated(scenarios.central), progress) if report and closed_form else plain
 
-    dims, shape = (*scenarios.sizes, "series", "date"), (*scenarios.sizes.values(), *layout.shape)
-    swept = xr.Dataset(
-        {name: (dims, part.reshape(shape)) for name, part in zip(ESTIMATES, values, strict=True)},
-        {**scenarios.coordinates, **layout.coordinates, "assumption": list(NAMES), "end": ["low", "high"]},
-        {"by": list(plain._by), "level": level, "summary": without_cautions(plain.summary)},
-    )
+    swept = as_dataset(plain, scenarios, layout, runs, one_at_a_time)
     in_words = pose(inputs, scenarios.stated(scenarios.central), of_survey).in_words
     swept.attrs["central_scenario"] = f"The central scenario assumes the following. {as_sentences(in_words)}"
-    swept["flag"] = dims, _text(flags).reshape(shape)
-    swept["central_flag"] = dims[-2:], _text(single_flags[0])
-    _add_summaries(swept, scenarios, values, singly)
-    for name in ("tests", "positives"):
-        swept[name] = dims[-2:], layout.spread(_summed(plain.estimates[name].to_numpy(), layout))
-    swept["status"] = "series", plain.series["status"].to_numpy()
     if closed_form:
-        _add_formulas(swept, plain.estimates["prevalence"].to_numpy(), scenarios.central, threshold, layout)
+        add_formulas(swept, plain.estimates["prevalence"].to_numpy(), scenarios.central, threshold, layout)
     if report:
         write_sweep_page(Path(report), swept, central, layout, title, source)
     return swept
 
 
 def plot_sweep(swept: xr.Dataset, *, series: Any = None, date: Any = None) -> "Figure":
-    """A fan, a tornado and a heat map for one series: by default the first, at its last estimate."""
+    """Plot a sensitivity analysis for one series.
+
+    The figure shows the curves of all the scenarios. For one date, it also has a tornado plot of how far each
+    assumption moves the estimate, and a heat map of the estimate.
+
+    Args:
+        swept: The result of `sweep`.
+        series: The name of the series. By default it is the first that has an estimate.
+        date: The date of the tornado plot and the heat map. By default it is the last with an estimate that
+            is not a forecast.
+
+    Returns:
+        A Matplotlib figure.
+    """
     from matplotlib import pyplot
 
     from jaxtest.report.sensitivity import draw_sweep
@@ -209,12 +252,7 @@ def _corrector(plain: FitResult) -> Evaluate:
     return evaluate
 
 
-def _run(
-    evaluate: Evaluate,
-    scenarios: Floats,
-    layout: Rectangle,
-    progress: Progress,
-) -> tuple[Floats, Integers]:
+def _run(evaluate: Evaluate, scenarios: Floats, layout: Rectangle, progress: Progress) -> Runs:
     values = np.empty((len(ESTIMATES), len(scenarios), *layout.shape))
     flags = np.zeros((len(scenarios), math.prod(layout.shape)), np.int64)
 
@@ -225,55 +263,4 @@ def _run(
 
     for done, _ in enumerate(in_parallel(place, range(len(scenarios))), 1):
         progress(done, len(scenarios))
-    return values, flags.reshape(-1, *layout.shape)
-
-
-def _summed(counts: Floats, layout: Rectangle) -> Floats:
-    """Over the assays of a series and date. It is blank only if all are."""
-    given = np.logical_or.reduceat(~np.isnan(counts), layout.firsts)
-    return np.where(given, np.add.reduceat(np.nan_to_num(counts), layout.firsts), np.nan)
-
-
-def _text(flags: Integers) -> np.ndarray:
-    codes, distinct = pd.factorize(flags.ravel())
-    return flag_names(distinct).to_numpy(object)[codes].reshape(flags.shape)
-
-
-def _add_summaries(swept: xr.Dataset, scenarios: Scenarios, values: Floats, singly: Floats) -> None:
-    place = ("series", "date")
-    swept["central"] = ("limit", *place), singly[:, 0]
-    swept.coords["limit"] = list(ESTIMATES)
-    swept["lowest"], swept["highest"] = (place, np.fmin.reduce(values[1])), (place, np.fmax.reduce(values[2]))
-    ends = singly[0, 1:].reshape(2, len(NAMES), *singly.shape[2:])
-    swept["at_end"] = ("end", "assumption", *place), ends
-    swept["swing"] = ("assumption", *place), np.abs(ends[1] - ends[0])
-    total = np.nansum(swept["swing"].to_numpy(), axis=-1)
-    swept["moved_most_by"] = (
-        "series",
-        np.where(total.max(axis=0) > 0, np.array(NAMES)[total.argmax(axis=0)], ""),
-    )
-    swept.attrs |= {
-        f"{name}_range": [low, middle, high]
-        for name, low, middle, high in zip(
-            NAMES, scenarios.ends[0], scenarios.central, scenarios.ends[1], strict=True
-        )
-    }
-
-
-def _add_formulas(
-    swept: xr.Dataset, positivity: Floats, central: Floats, threshold: float | None, layout: Rectangle
-) -> None:
-    assumed = Assumptions(
-        **{name: np.full(len(positivity), value) for name, value in zip(NAMES, central, strict=True)}
-    )
-
-    def by_assumption(found: Assumptions) -> tuple[Sequence[str], Floats]:
-        values = np.where(np.isnan(positivity), np.nan, [getattr(found, name) for name in NAMES])
-        return ("assumption", "series", "date"), layout.spread(values)
-
-    swept["slope"] = by_assumption(map_rows(slopes, positivity, assumed))
-    swept["explaining_fpr"] = ("series", "date"), layout.spread(positivity)
-    if threshold is not None:
-        thresholds = np.full(len(positivity), float(threshold))
-        swept["tipping_point"] = by_assumption(map_rows(tipping_points, positivity, assumed, thresholds))
-        swept.attrs["threshold"] = threshold
+    return Runs(values, flags.reshape(-1, *layout.shape))

@@ -1,4 +1,4 @@
-"""How a path may go on, learned from how well its own recent past could have been foreseen.
+"""How a path may go on, learned from how well its own recent past could have been predicted.
 
 A level takes a random walk, and follows a growth rate that fades. Kalman filters with a range of sizes for
 the two are weighed by their evidence, of which old weeks count less. Time is in weeks, or in steps if they
@@ -24,7 +24,7 @@ WINDOW = 96
 """The newest dates of a path that the filters see."""
 _KEPT = 0.95  # of the evidence, each week
 _SIZES = np.geomspace(0.02, 0.5, 5)
-# In log odds: the growth rate, a week's walk, and noise that the readings do not own to, as those of a mean.
+# In log odds: the growth rate, a week's walk, and noise beyond what the readings state, as in a total.
 _GROWTH, _WALK, _NOISE = (sizes.ravel() for sizes in np.meshgrid(_SIZES, _SIZES, [0.0, 0.08]))
 _PRIOR = np.exp(-(np.log(_GROWTH / 0.12) ** 2 + (np.log(_WALK / 0.06) / 1.2) ** 2) / 2)
 _BORROWINGS = 10

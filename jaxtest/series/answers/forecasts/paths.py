@@ -5,19 +5,19 @@ import numpy as np
 from jaxtest.arrays import Floats, Integers
 from jaxtest.fitting.curves.kalman import Expansion
 from jaxtest.fitting.curves.positivity import Positivity
-from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.runtime.batching import picked
 from jaxtest.series.answers.forecasts.outlook import Pace, Past, learn_outlook
 from jaxtest.series.answers.forecasts.peers import newest, split
 from jaxtest.series.answers.timeline import Timeline
 from jaxtest.series.posterior.posterior import Readings
+from jaxtest.sorted_rows import WEEK
 
 _PERSISTENCE, _OF_DEPARTURES = 2.0, 1.0  # of a growth rate, in weeks
 _T_SCALE, _T_DOUBT = 0.76, 0.28  # with these, a Positivity has the quantiles of Student's t with 5 degrees
 
 
 def heavy_tailed(median: Floats, variance: Floats) -> Positivity:
-    """Outbreaks and their reports turn suddenly more often than a normal law allows."""
+    """Outbreaks and their reports turn suddenly more often than a normal distribution allows."""
     return Positivity(median, _T_SCALE**2 * variance, 0 * median, 0 * median + _T_DOUBT)
 
 
@@ -26,8 +26,8 @@ def paths_ahead(
 ) -> Positivity:
     """`last` has the last counted date of each series to forecast, and `which` of those each day is for.
 
-    The forecast starts from the fit's law there. Over a week it goes over to the filters' own level, as far
-    as that lies within a standard deviation.
+    The forecast starts from the fit's posterior on that date. Over a week it moves to the filters' own
+    level, by one standard deviation at most.
     """
     series = timeline.series[last]
     rows, real = newest(timeline.starts[series], last)

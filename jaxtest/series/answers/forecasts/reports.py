@@ -10,13 +10,13 @@ from scipy.special import expit
 
 from jaxtest.arrays import Floats, Integers, Values
 from jaxtest.fitting.curves.positivity import Positivity
-from jaxtest.fitting.curves.weeks import WEEK
 from jaxtest.runtime.batching import map_rows, picked
 from jaxtest.runtime.compiling import sharded
 from jaxtest.series.answers.forecasts.paths import heavy_tailed
 from jaxtest.series.answers.forecasts.peers import newest
 from jaxtest.series.answers.timeline import Timeline
 from jaxtest.series.posterior.posterior import Readings
+from jaxtest.sorted_rows import WEEK
 from jaxtest.tables.flags import Flag, has
 
 _WEEKS = 8  # or steps, if they are longer, from which the habits of reports are learned
@@ -25,7 +25,7 @@ _USUAL_PATTERN, _USUAL_NOISE = 0.15, 0.1  # standard deviations in log odds
 
 
 class Habits(NamedTuple):
-    """Of the report on each coming date."""
+    """The expected noise and size of the report on each coming date."""
 
     noise: Positivity
     """Its log odds less the path's. They differ on average where it sums several assays or series."""
@@ -35,7 +35,7 @@ class Habits(NamedTuple):
 def habits_of(
     timeline: Timeline, readings: Readings, last: Integers, which: Integers, days: Integers
 ) -> Habits:
-    """The last three are as for `paths_ahead`."""
+    """`last`, `which` and `days` are as for `paths_ahead`."""
     series = timeline.series[last]
     rows, real = newest(timeline.starts[series], last)
     step, dates = timeline.steps[series, None], timeline.dates.days[rows]

@@ -32,7 +32,7 @@ _SIDES = np.array([[-1.0], [1.0]])
 
 
 class Means(NamedTuple):
-    """With a row or a value for each, sorted by series and day."""
+    """The weighted means, with a row of weights for each. They are sorted by series and day."""
 
     series: Integers
     days: Integers
@@ -41,7 +41,7 @@ class Means(NamedTuple):
 
 
 class _TwoSided(NamedTuple):
-    """A law of the log odds that is normal on each side of its median."""
+    """A distribution of the log odds that is normal on each side of its median."""
 
     median: Values
     below: Values
@@ -66,7 +66,7 @@ class _Scale(NamedTuple):
 
     @property
     def slope(self) -> Floats:
-        """Of the prevalence."""
+        """The derivative of the prevalence in these log odds."""
         return expit(self.median) * expit(-self.median) / (1 - 2 * self.error)
 
     def of(self, moves: Floats) -> Floats:
@@ -135,9 +135,10 @@ def _error_rate(means: Means, floor: Floats, reached: Floats) -> Floats:
 def _fitted_together(
     means: Means, scale: _Scale, parts: Readings, series: Integers, slope: Floats
 ) -> Readings:
-    """The mean of what the parts' counts say is taken as the counts that would say as much.
+    """Fit a path to the weighted mean of the parts' data, turned into equally informative counts.
 
-    `series` and `slope` are of the parts' dates. The latter is of their prevalence in the path's score.
+    `series` and `slope` have a value for each date of the parts. `slope` is the derivative of the prevalence
+    in the path's score.
     """
     weights, noise, slope = means.weights, parts.noise(series), slope / np.sqrt(parts.path.variance)
     residual = weights @ (slope * noise * parts.pull) / scale.slope

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from jaxtest.arrays import Floats, Integers
 from jaxtest.assumptions.ranges import read_in_range
 from jaxtest.errors import InputError
-from jaxtest.series.answers.timeline import INHERITED, Origin, Timeline
+from jaxtest.series.answers.timeline import INHERITED, Timeline
 from jaxtest.series.answers.totals.means import Means, posterior_of
 from jaxtest.sorted_rows import distinct_dates, starts_from
 from jaxtest.tables.cells.columns import Names, get_columns, has_column, split_names
@@ -79,8 +79,10 @@ def total(timeline: Timeline, by: Names) -> dict[str, Any]:
     series = _beside(
         keys, status=pd.array(status, dtype="str"), rows=lengths, **tallies, parts=np.bincount(owner)
     )
-    table = Table(names.assign(**{"population": population}), timeline.origin.table.stated)
-    origin = Origin(table, np.arange(len(days)), dates, "population", None, timeline.origin.borrow)
+    table = Table(names.assign(population=population), timeline.origin.table.stated)
+    origin = timeline.origin._replace(
+        table=table, rows=np.arange(len(days)), dates=dates, population="population", group=None
+    )
     summary = f"{len(keys):,} total{'s' * (len(keys) > 1)} of {len(owner):,} series. Rows: {len(days):,}."
     tables = {
         "estimates": estimates,
@@ -91,7 +93,7 @@ def total(timeline: Timeline, by: Names) -> dict[str, Any]:
 
 
 def _population(timeline: Timeline) -> Floats:
-    """For each series and date."""
+    """The population of each series on each of its dates."""
     table, rows, _, population, *_ = timeline.origin
     if population is None and not has_column(table, "population"):
         raise InputError(

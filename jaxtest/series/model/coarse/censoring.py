@@ -14,7 +14,7 @@ _REACH = 4.0  # standard deviations
 
 
 def may_have_none(reports: Reports, ranges: Ranges) -> Mask:
-    """The rows of series that prove no positive. Ranges only bound them from above, as no normal law does."""
+    """The rows of series that may have no positive at all. A normal cannot stand for a mere upper bound."""
     return np.bincount(reports.series, np.fmin(reports.positives, ranges.least) > 0)[reports.series] == 0
 
 
@@ -22,8 +22,8 @@ def as_counts(reports: Reports, ranges: Ranges, censored: Mask) -> Reports:
     """The `censored` reports come with the middle of their range."""
     least, most, tests = picked(ranges, censored)
 
-    def moments(foreseen: Pair, _: Pair) -> Pair:
-        (a, b), (mean, variance) = foreseen, _within(*foreseen, least, most, tests)
+    def moments(predicted: Pair, _: Pair) -> Pair:
+        (a, b), (mean, variance) = predicted, _within(*predicted, least, most, tests)
         share = (a + mean) / (size := a + b + tests)
         return share, (share * (1 - share) + variance / size) / (size + 1)
 

@@ -1,4 +1,4 @@
-"""Pooled tests. The pools of a date become the perfect tests of single members that would say as much."""
+"""Pooled tests. The pools of a date are replaced by equally informative, perfect tests of individuals."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,7 +15,7 @@ _SCORES = np.linspace(-7, 7, 36)
 
 
 def as_members(problem: Problem) -> tuple[Reports, Integers]:
-    """And the flags. Nothing is repaired, since pools may well be all positive or all negative."""
+    """The reports and their flags. Nothing is repaired, as pools may well be all positive or negative."""
     assert problem.pools is not None
     (row, sizes, positives, negatives, _), rows = problem.pools, problem.rows
     flags, count = own_faults(rows.positives, rows.tests), len(rows.days)
@@ -27,9 +27,9 @@ def as_members(problem: Problem) -> tuple[Reports, Integers]:
     )
     by_date = csr_array((np.ones(len(row)), (place, np.arange(len(row)))), (pooled.sum(), len(row)))
 
-    def moments(foreseen: Pair, counts: Pair) -> Pair:
-        """By a sum over the log odds, where the counts so far put them."""
-        (a, b), (so_far_a, so_far_b) = np.array(foreseen)[..., None], np.add(foreseen, counts)[..., None]
+    def moments(predicted: Pair, counts: Pair) -> Pair:
+        """By numerical integration over the log odds, around where the current counts put them."""
+        (a, b), (so_far_a, so_far_b) = np.array(predicted)[..., None], np.add(predicted, counts)[..., None]
         spread = np.sqrt(polygamma(1, so_far_a) + polygamma(1, so_far_b))
         log_odds = digamma(so_far_a) - digamma(so_far_b) + spread * _SCORES
         infected, uninfected = shares_at(log_odds)

@@ -1,9 +1,9 @@
-"""What the bias may move with: the stream's growth, and how a group differs from the others.
+"""The covariates of the bias: the growth in routine testing, and how a group differs from the others.
 
-People seek a test early and stay positive for weeks, so a stream leads prevalence, and its bias is higher
-while it grows. Targeted testing may also exaggerate differences between places, and wider testing is less
-targeted. Those two slopes are read between groups on one date. Over time, positivity and testing follow the
-season and the policy as the bias does, and a slope on them foretells nothing.
+People seek a test early and stay positive for weeks, so routine testing leads prevalence, and its bias is
+higher during growth. Targeted testing may also exaggerate differences between places, and wider testing is
+less targeted. Those two slopes are learned by comparing groups on the same date. They are not learned over
+time, because positivity, testing and the bias all follow season and policy, so such a slope predicts nothing.
 """
 
 import numpy as np

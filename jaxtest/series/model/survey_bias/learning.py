@@ -68,18 +68,18 @@ class Surveyed(NamedTuple):
 def bias_from_survey(
     survey: Reports, groups: Groups, paths: Paths, effort: Floats, population: Floats | None
 ) -> Surveyed:
-    """The bias may move with the stream's growth, its log odds and its tests per head, `effort / population`.
+    """The bias may depend on the growth, the log odds and the tests per head, `effort / population`.
 
     The survey shows by how much. Each series then departs from its group's bias as its own three values
     depart from the group's.
     """
     cell, group, days = groups.cell, groups.paths.series, groups.paths.days
-    stream, own = groups.paths.as_normal()[1], paths.as_normal()[1].mean
+    routine, own = groups.paths.as_normal()[1], paths.as_normal()[1].mean
     of_cells, of_series = np.zeros(len(group)), np.zeros(len(cell))
     if population is not None:
         of_cells = np.log(np.bincount(cell, effort) / np.bincount(cell, population))
         of_series = np.log(effort / population)
-    features = features_of(group, days, stream.mean, of_cells)
+    features = features_of(group, days, routine.mean, of_cells)
     covariates = of_groups(group, days, features)
     change = of_departures(features_of(paths.series, paths.days, own, of_series) - features[cell])
 
@@ -97,12 +97,12 @@ def bias_from_survey(
         return np.interp(clock[used], group * span + days, values)
 
     survey = picked(survey, used)
-    usual = np.average(surveyed(stream.mean), weights=survey.positives + 0.5)
-    rarity = np.tanh((usual - stream.mean) / 2)
+    usual = np.average(surveyed(routine.mean), weights=survey.positives + 0.5)
+    rarity = np.tanh((usual - routine.mean) / 2)
     covariates -= np.apply_along_axis(surveyed, 0, covariates).mean(axis=0)
     seen = _binned(
         survey,
-        Gaussian(*map(surveyed, stream)),
+        Gaussian(*map(surveyed, routine)),
         np.apply_along_axis(surveyed, 0, covariates),
         surveyed(rarity),
     )
@@ -113,13 +113,13 @@ def bias_from_survey(
     bias = process.at_places.mean[cell] + change @ process.slopes
     heads = np.where(np.isfinite(own), effort if population is None else population, 0)
     prevalence = np.nan_to_num(expit(own - bias))
-    excess = logit(weighted_means(prevalence, heads, cell)) - (stream.mean - process.at_places.mean)
+    excess = logit(weighted_means(prevalence, heads, cell)) - (routine.mean - process.at_places.mean)
     bias += np.nan_to_num(excess, posinf=0, neginf=0)[cell]
     change -= np.stack([weighted_means(x, heads * prevalence, cell)[cell] for x in change.T], axis=1)
     return Surveyed(process.at_places, bias, _OfSeries(process, cell, change), used, process.status)
 
 
-def _binned(survey: Reports, stream: Gaussian, covariates: Floats, rarity: Floats) -> Survey:
+def _binned(survey: Reports, routine: Gaussian, covariates: Floats, rarity: Floats) -> Survey:
     """The survey, with neighbouring dates of a group summed as far as is needed to keep the algebra small."""
     days, width = survey.days - survey.days.min(), 1
     while True:
@@ -136,7 +136,7 @@ def _binned(survey: Reports, stream: Gaussian, covariates: Floats, rarity: Float
         Places(
             survey.series[first], mean(survey.days), np.apply_along_axis(mean, 0, covariates), mean(rarity)
         ),
-        Gaussian(np.log(mean(np.exp(stream.mean))), mean(stream.variance)),
+        Gaussian(np.log(mean(np.exp(routine.mean))), mean(routine.variance)),
         OfPrevalence(
             positives, negatives, jax.tree.map(mean, survey.assumed), positives / (positives + negatives)
         ),
@@ -144,7 +144,7 @@ def _binned(survey: Reports, stream: Gaussian, covariates: Floats, rarity: Float
 
 
 def contradicting_groups(survey: Reports, z: float) -> Integers:
-    """Those whose survey has clearly fewer positives than its errors alone would give."""
+    """The groups whose survey has clearly fewer positives than its errors alone would give."""
     seen, false = (
         np.bincount(survey.series, x) for x in (survey.positives, survey.tests * survey.assumed.fpr)
     )
@@ -152,7 +152,7 @@ def contradicting_groups(survey: Reports, z: float) -> Integers:
 
 
 def usual_tests(rows: Rows) -> Floats:
-    """Tests a report: over the week around a daily row, or the row's own in a series of rarer ones."""
+    """The mean tests of the reports within three days of each row, interpolated where there are none."""
     clock, counted = rows.series * (np.ptp(rows.days) + 8) + rows.days, rows.tests > 0
     tests = window_sums(np.where(counted, rows.tests, 0), rows.series, rows.days, 3, 3)
     usual = tests / np.maximum(window_sums(counted, rows.series, rows.days, 3, 3), 1)

@@ -32,11 +32,11 @@ class Settings(NamedTuple):
     own: Values
     own_days: Values
     noise: Values
-    """The survey's, beyond that of its counts."""
+    """The survey's overdispersion."""
     growth: Values
     """The size of the first slope."""
     contrast: Values
-    """That of each of the others."""
+    """The size of each of the other slopes."""
     swing: Values
     """How many times as large the paths are at a rarity of 1 as at 0."""
 
@@ -57,7 +57,7 @@ class Places(NamedTuple):
     covariates: Values
     """A column for each slope, centred."""
     rarity: Values
-    """Of infection: from -1 to 1, and 0 where it is as usual in the survey."""
+    """How rare infection is: from -1 to 1, and 0 at the survey's usual prevalence."""
 
 
 def prior_covariance(settings: Settings, one: Places, other: Places) -> Array:
@@ -72,7 +72,7 @@ def prior_covariance(settings: Settings, one: Places, other: Places) -> Array:
 
 
 def prior_variance_of(places: Places, sums: csr_array, slopes: Floats) -> Callable[[Settings], Floats]:
-    """That of weighted sums of the bias at the places and of the slopes, as a function of the settings."""
+    """The prior variance of weighted sums of the bias and the slopes, as a function of the settings."""
     level, slopes = _LEVEL_SD * sums.sum(axis=1), slopes + sums @ places.covariates
 
     def of_paths(group: Values, timescale: Values, size: Values) -> Floats:

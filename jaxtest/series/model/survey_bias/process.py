@@ -1,7 +1,7 @@
 """The posterior of the bias over groups and dates, given a random survey.
 
-The survey sees the stream's log odds of infection less the bias, with some noise of its own. Surveys are
-small tables, so the algebra is dense.
+The survey measures the log odds of infection that routine testing shows, less the bias, with some noise of
+its own. Surveys are small tables, so the algebra is dense.
 """
 
 import functools
@@ -37,8 +37,8 @@ _SUMS_AT_ONCE = 2_048
 
 class Survey(NamedTuple):
     places: Places
-    stream: Gaussian
-    """The stream's log odds of infection."""
+    routine: Gaussian
+    """The log odds of infection by routine testing, before its bias is learned."""
     counts: OfPrevalence
 
 
@@ -56,10 +56,10 @@ class BiasProcess(NamedTuple):
     mode: Floats
     """The bias at the survey's rows, about which their likelihood is expanded."""
     settings: Floats
-    """Their logs, as everywhere in this file."""
+    """A row for each point of the mixture. They are logs, as everywhere in this file."""
 
     def variance_of(self, sums: csr_array, slopes: Floats) -> Floats:
-        """That of weighted sums of the bias at the places and of the slopes, a row each."""
+        """The variance of weighted sums of the bias at the places and of the slopes, a row each."""
         prior, means, variances = prior_variance_of(self.places, sums, slopes), [], []
         for settings in self.settings:
             (posterior, explained), variance = self._given(settings), prior(Settings(*np.exp(settings)))
@@ -103,7 +103,7 @@ class BiasProcess(NamedTuple):
 
 
 def learn_bias(survey: Survey, wanted: Places) -> BiasProcess:
-    """The posterior, averaged over the doubt about the settings."""
+    """The posterior, averaged over the uncertainty in the hyperparameters."""
     rows = len(survey.places.day)
     padded = np.minimum(np.arange(rows + -rows % 64), rows - 1)
     survey = picked(survey, padded)
@@ -159,7 +159,7 @@ def _slope_variances(settings: Array, places: Places) -> Array:
 
 
 def _noise(survey: Survey, settings: Values) -> Array:
-    return _named(settings).noise ** 2 + survey.stream.variance
+    return _named(settings).noise ** 2 + survey.routine.variance
 
 
 def _seen_covariance(survey: Survey, settings: Array) -> Array:
@@ -170,7 +170,7 @@ def _seen_covariance(survey: Survey, settings: Array) -> Array:
 
 def _whitened(survey: Survey, bias: Array) -> tuple[Array, Array]:
     """The counts as normal readings of the bias: the root of their precision, and the reading times it."""
-    log_odds = survey.stream.mean - bias
+    log_odds = survey.routine.mean - bias
     root = jnp.sqrt(survey.counts.information(log_odds))
     slope = survey.counts.slope(log_odds)
     return root, root * bias + slope / jnp.where(root > 0, root, 1.0)
@@ -187,7 +187,7 @@ def _solve_mode(survey: Survey, settings: Array) -> tuple[Solution, Array]:
 
     def objective(pull: Array) -> Array:
         bias = covariance @ pull
-        return jnp.sum(survey.counts.misfit(survey.stream.mean - bias)) + pull @ bias / 2
+        return jnp.sum(survey.counts.misfit(survey.routine.mean - bias)) + pull @ bias / 2
 
     def quadratic(pull: Array) -> Quadratic:
         root, reading = _whitened(survey, covariance @ pull)
@@ -226,7 +226,7 @@ def _solve_settings(survey: Survey, start: Array, bias: Array) -> tuple[Solution
 
 class _Posterior(NamedTuple):
     inverse: Array
-    """Of the Cholesky factor."""
+    """The inverse of the Cholesky factor."""
     whiten: Array
     """Takes a covariance with the survey's rows to one with independent readings of unit variance."""
     readings: Array
