@@ -117,7 +117,7 @@ class Rows:
             positives, tests = self.results(strict=True)
             self.refuse(~(positives >= 0), "positives is missing or negative")
             self.refuse(~(tests >= 0), "tests is missing or negative")
-        self.refuse(positives > tests, f"{prefix}positives is above {prefix}tests", "Are they swapped?")
+        self.refuse(positives > tests, f"The {prefix}positives exceed the {prefix}tests", "Are they swapped?")
         return positives, tests
 
     def sample(self, stated: Stated, prefix: str = "") -> Sample:

@@ -187,7 +187,7 @@ def test_whole_people_with_errors_and_bias_against_the_literal_sum():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"positives": 11}, "above tests"),
+        ({"positives": 11}, "exceed the tests"),
         ({"positives": [1, np.nan]}, "missing or negative in row 2"),
         ({"positives": [1, 2], "tests": [5, 6, 7]}, "lengths differ"),
         ({"positives": []}, "flat sequence"),

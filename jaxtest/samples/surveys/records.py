@@ -189,7 +189,7 @@ def _checked(records: Records) -> Records:
     table, positives, tests = records
     for bad, fault in (
         ((positives < 0) | (tests < 0), "A count is negative in {}."),
-        (positives > tests, "The positives are above the tests in {}. Are they swapped?"),
+        (positives > tests, "The positives exceed the tests in {}. Are they swapped?"),
     ):
         if bad.any():
             raise InputError(fault.format(table.row(bad)))
