@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from jaxtest.series.simulate import simulate
     from jaxtest.series.sweeps.sweep import plot_sweep, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AccuracyResult",
     "Beta",

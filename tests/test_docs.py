@@ -5,14 +5,22 @@ file. An `output` block is part of what the block before it prints. A `bash` blo
 """
 
 import itertools
+import json
+import os
 import re
+import shutil
+import subprocess
+import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
 import typer.main
-from manual import PAGES, blocks, commands, first_line_missing
+from manual import PAGES, ROOT, blocks, commands, first_line_missing
 from matplotlib import pyplot
 
+import jaxtest
+from jaxtest import fitting, kernels
 from jaxtest.cli import app
 
 COMMANDS = typer.main.get_command(app).commands
@@ -46,6 +54,42 @@ def test_examples(page, run, capfd, request):
             missing = first_line_missing(block.text, printed)
             assert missing is None, f"The page shows\n{missing}\nbut the example prints\n{printed}"
     pyplot.close("all")
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+def test_examples_in_r(tmp_path):
+    if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
+        pytest.skip("R has no reticulate")
+    if not sysconfig.get_config_var("Py_ENABLE_SHARED"):
+        pytest.skip("reticulate needs a Python that is built as a shared library")
+    code, shown = (
+        "".join(each.text for each in blocks(ROOT / "docs/r.md", kind)) for kind in ("r", "output")
+    )
+    (tmp_path / "page.R").write_text(code, encoding="utf-8")
+    path = {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+    ran = subprocess.run(["Rscript", "page.R"], cwd=tmp_path, env=os.environ | path, capture_output=True)
+    assert ran.returncode == 0, ran.stderr.decode()
+    assert first_line_missing(shown, ran.stdout.decode()) is None, ran.stdout.decode()
+
+
+def test_the_site_builds_with_sound_links_and_every_public_name(tmp_path):
+    """The build is strict: a missing page, heading or picture fails it."""
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    for name in ("mkdocs.yml", "CHANGELOG.md"):
+        shutil.copy(ROOT / name, tmp_path)
+    build = [Path(sys.executable).with_name("zensical"), "build"]
+    built = subprocess.run(build, cwd=tmp_path, capture_output=True, text=True)
+    assert built.returncode == 0, built.stdout + built.stderr
+    index = json.loads((tmp_path / "site" / "search.json").read_text(encoding="utf-8"))
+    places = {entry["location"] for entry in index["items"]}
+    public = {
+        f"{module.__name__}.{name}" for module in (jaxtest, fitting, kernels) for name in module.__all__
+    }
+    assert public - {place.partition("#")[2] for place in places} == {"jaxtest.fitting", "jaxtest.kernels"}
+    assert {f"commands.html#{name}" for name in COMMANDS} <= places
+    for link in re.findall(r"\]\((?!https?:)([^)]+)", (ROOT / "README.md").read_text(encoding="utf-8")):
+        assert (ROOT / link.partition("#")[0]).exists(), link
+        assert "#" not in link or link.removeprefix("docs/").replace(".md#", ".html#") in places, link
 
 
 def check_flags(name, *words):

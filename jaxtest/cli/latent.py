@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import typer
 
 import jaxtest
-from jaxtest.assumptions.laws import Beta
 from jaxtest.cli.options.common import Device, Level, Output, given
 from jaxtest.cli.options.files import Reading, check_files, file_argument
 from jaxtest.cli.options.groups import Group
@@ -58,10 +57,13 @@ def latent_class(
 
     table = Input(data, **reading)
     check_files([table], [output])
-    stated = given(**priors)
-    if posterior:
-        stated.setdefault("prevalence", Beta(1, 1))
     found = jaxtest.latent_class(
-        table, results=results, by=by, priors=stated or None, level=level, device=device
+        table,
+        results=results,
+        by=by,
+        priors=given(**priors) or None,
+        posterior=posterior,
+        level=level,
+        device=device,
     )
     write_table(found.estimates, output)

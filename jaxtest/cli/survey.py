@@ -20,6 +20,9 @@ class Results(Group):
     negatives: Annotated[
         str | None, column("Use this column of negatives in place of the tests or the positives.")
     ] = None
+    positivity: Annotated[
+        str | None, column("Use this column of test positivity in place of the tests or the positives.")
+    ] = None
 
 
 class Design(Group):

@@ -30,6 +30,8 @@ def demo(folder: Path, series: int, seed: int) -> str:
     began = time.perf_counter()
     result = fit(counts, fpr=_FPR, fnr=_FNR, bias=_BIAS, by="series")
     seconds = time.perf_counter() - began
+    # The assumptions are the true ones, so a caution against them would only puzzle.
+    result = dataclasses.replace(result, summary=without_cautions(result.summary), _cautions=())
 
     rows = result.estimates.merge(counts[["series", "date", "true_prevalence"]], validate="1:1")
     write_table(counts, counts_file)
@@ -46,7 +48,7 @@ def demo(folder: Path, series: int, seed: int) -> str:
         [
             f"Simulated {series:,} faulty daily series at FPR {_FPR}, FNR {_FNR} and bias {_BIAS}.",
             f"Fitted them in {seconds:.1f} s, compilation included.",
-            without_cautions(result.summary),
+            result.summary,
             f"Median error: {missed:.2f} percentage points, against {raw_missed:.2f} for raw positivity.",
             f"The 95% intervals hold the truth on {covered:.1%} of days.",
             f"Wrote {counts_file}, {table_file} and {picture_file}.",

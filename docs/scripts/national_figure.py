@@ -47,7 +47,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path(__file__).with_name("images") / "figure-3.png"
+        "-o", "--output", type=Path, default=Path(__file__).parents[1] / "images" / "figure-3.png"
     )
     arguments = parser.parse_args()
     draw(arguments.file).savefig(arguments.output, dpi=100)

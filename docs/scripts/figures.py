@@ -72,7 +72,7 @@ def observed_fatality() -> Figure:
 
 
 def main() -> None:
-    folder = Path(__file__).with_name("images")
+    folder = Path(__file__).parents[1] / "images"
     for number, draw in ((1, bias_and_variance), (2, laws_of_the_positives), (4, observed_fatality)):
         draw().savefig(folder / f"figure-{number}.png", dpi=100)
 

@@ -1,4 +1,4 @@
-"""Redraw the pictures of the demo, the tutorial's sweep and the tutorial's report into docs/images."""
+"""Redraw the demo's report and curves, and the tutorial's sweep, into docs/images."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-DOCS = Path(__file__).resolve().parent
+DOCS = Path(__file__).resolve().parents[1]
 
 
 def tutorial_commands() -> list[list[str]]:
@@ -19,10 +19,10 @@ def tutorial_commands() -> list[list[str]]:
 
 
 def photograph(page: Path, picture: Path) -> None:
-    """The first screen of a laptop, in the Chromium that is on PATH."""
+    """The top of the page on a laptop, in the Chromium that is on PATH."""
     with sync_playwright() as playwright:
         tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        tab.set_viewport_size({"width": 1366, "height": 768})
+        tab.set_viewport_size({"width": 1366, "height": 580})
         tab.goto(page.as_uri())
         tab.wait_for_selector("#overview .line", state="attached")
         tab.screenshot(path=picture)
@@ -35,7 +35,7 @@ def main() -> None:
             subprocess.run([sys.executable, "-m", *command], cwd=folder, check=True)
         shutil.copy(folder / "demo" / "curves.png", images / "demo.png")
         shutil.copy(folder / "sweep.png", images / "sweep.png")
-        photograph(folder / "report.html", images / "report.png")
+        photograph(folder / "demo" / "report.html", images / "report.png")
 
 
 if __name__ == "__main__":
