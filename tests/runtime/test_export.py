@@ -118,8 +118,8 @@ SOLVERS = {
     "profile.fit_without_replacement": functools.partial(
         fit, smooth=False, population=10**6, sampling="without-replacement"
     ),
-    "bias_process._solve_mode": functools.partial(fit, survey=COUNTS.iloc[::5]),
-    "bias_process._solve_settings": functools.partial(fit, survey=COUNTS.iloc[::5]),
+    "process._solve_mode": functools.partial(fit, survey=COUNTS.iloc[::5]),
+    "process._solve_settings": functools.partial(fit, survey=COUNTS.iloc[::5]),
     "joint.fit_joint": functools.partial(
         jaxtest.maximum_likelihood, KINDS, free="prevalence", bias=0, **ERRORS
     ),
@@ -139,7 +139,7 @@ SOLVERS = {
 
 
 class Lowered(Exception):
-    """Ends a verb before its solver is compiled."""
+    """Ends a call before its solver is compiled."""
 
 
 @pytest.mark.parametrize("name", SOLVERS)
