@@ -82,18 +82,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
 
 
+class _Voice(logging.Handler):
+    """Says each thing once, on standard error."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.say = functools.cache(lambda message: typer.echo(message, err=True))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(record.getMessage())
+
+
 @contextlib.contextmanager
 def _speaking() -> Iterator[None]:
-    """Notes and warnings go to standard error, as plain sentences. A warning is given only once."""
-    say = functools.cache(lambda message: typer.echo(f"Warning: {message}", err=True))
-    logger, handler = logging.getLogger("jaxtest"), logging.StreamHandler()
+    """Notes and warnings go to standard error, as plain sentences."""
+    logger, handler = logging.getLogger("jaxtest"), _Voice()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings(action="always", category=InputWarning):
             warnings.showwarning = lambda message, *_, **__: (
-                None if healed(str(message)) else say(str(message))
+                None if healed(str(message)) else handler.say(f"Warning: {message}")
             )
             yield
     finally:

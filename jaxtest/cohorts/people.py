@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxtest.arrays import Integers, Mask
+from jaxtest.assumptions.ranges import check_whole
 from jaxtest.cohorts.clusters import People, number_clusters
 from jaxtest.cohorts.histories import Records, Result
 from jaxtest.errors import InputError, warn
@@ -117,7 +118,8 @@ def _number_people(names: Column, roster: Source | int | None) -> tuple[Integers
         )
     if roster is None:
         return who, len(seen), []
-    if isinstance(roster, numbers.Integral | int):
+    if isinstance(roster, numbers.Real | int):
+        check_whole(0, roster=roster)
         if int(roster) < len(seen):
             raise InputError(f"The roster has {roster:,} people, but {len(seen):,} were tested.")
         return who, int(roster), []

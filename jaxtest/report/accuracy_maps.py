@@ -15,8 +15,12 @@ _SHARES = ("prevalence", "fpr", "fnr", "coverage")
 
 
 def draw_maps(new_figure: Callable[..., Figure], table: pd.DataFrame, level: float) -> Figure:
-    """A column of panels for each pair of an exact law and a Gaussian."""
+    """A column of panels for each pair of an exact distribution and a Gaussian."""
     varying = [name for name in _SETTINGS if name in table and table[name].nunique() > 1]
+    # Rounded to whole people, one prevalence differs a little between populations.
+    rounded = "prevalence" in varying and "population" in varying
+    if rounded := rounded and table.groupby("population")["prevalence"].nunique().max() == 1:
+        varying.remove("prevalence")
     if len(varying) != 2:
         raise InputError(
             f"A map needs two settings that vary, not {len(varying)} ({', '.join(varying) or 'none'}). "
@@ -57,7 +61,9 @@ def draw_maps(new_figure: Callable[..., Figure], table: pd.DataFrame, level: flo
         top.set_title(f"{method}\nagainst {str(sampling).replace('-', ' ')}", fontsize=10)
         bottom.set_xlabel(across)
     fixed = ", ".join(
-        f"{name} {_written(name, table[name].iloc[0])}"
+        f"prevalence about {round_percent(table[name].median(), 2)}"
+        if rounded and name == "prevalence"
+        else f"{name} {_written(name, table[name].iloc[0])}"
         for name in _SETTINGS
         if name in table and name not in varying
     )

@@ -159,3 +159,9 @@ def test_help_needs_no_jax_or_pandas():
     assert "--fpr" in shown.stdout
     assert "jaxlib" not in shown.stderr
     assert "pandas" not in shown.stderr
+
+
+def test_a_note_is_given_once(run):
+    Path("in.csv").write_text("tests,positives\n5,9\n")
+    status, _, message = run("correct in.csv --fpr 0 --fnr 0")
+    assert (status, message.count("Taking tests from")) == (2, 1)

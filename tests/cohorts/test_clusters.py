@@ -74,3 +74,8 @@ def test_faults_of_clusters_are_named_without_quoting_them():
         estimates(TESTS, cluster="home")
     with pytest.warns(InputWarning, match="only 10 of equal size"):
         estimates(TESTS.assign(cluster=TESTS.cluster % 10), cluster="cluster")
+
+
+def test_a_roster_given_as_a_float_is_named():
+    with pytest.raises(InputError, match="roster must be a whole number"):
+        estimates(TESTS, roster=1000.0)

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxtest
+from jaxtest.report.accuracy_maps import draw_maps
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -69,3 +71,9 @@ def test_sensitivities_and_specificities_add_last_columns(run):
     )
     expected = by_rate.assign(specificity=0.99, sensitivity=[0.7, 0.9])
     pd.testing.assert_frame_equal(by_accuracy, expected, check_exact=True)
+
+
+def test_a_map_over_populations_that_round_the_prevalence_differently():
+    found = jaxtest.accuracy(tests=[10, 20], population=[110, 170], prevalence=0.03, fpr=0.01, fnr=0.2)
+    assert found.table.prevalence.nunique() == 2
+    assert "prevalence about 2.8%" in draw_maps(Figure, found.table, 0.95).get_suptitle()
