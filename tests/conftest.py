@@ -67,8 +67,9 @@ def xla_takes(flags):
 def pytest_configure(config):
     """The workers, and the processes that tests start, share compiled code for the length of one run."""
     if not hasattr(config, "workerinput"):
-        if "XLA_FLAGS" not in os.environ and xla_takes(XLA_FLAGS):
-            os.environ["XLA_FLAGS"] = XLA_FLAGS
+        choices = XLA_FLAGS, XLA_FLAGS.replace(" --xla_cpu_use_fusion_emitters=false", "")  # gone in JAX 0.12
+        if "XLA_FLAGS" not in os.environ:
+            os.environ["XLA_FLAGS"] = next(filter(xla_takes, choices), "")
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ |= {
