@@ -10,6 +10,7 @@ import xarray as xr
 
 import jaxtest
 from jaxtest import Beta, Normal
+from jaxtest.series.sweeps.tables import summary_table
 
 AXES = {"fpr": [0, 0.01, 0.03], "fnr": [0.1, 0.2, 0.3], "bias": [0, 0.5, 1]}
 CENTRAL = {"fpr": 0.01, "fnr": 0.2, "bias": 0.5}
@@ -139,7 +140,8 @@ def test_mistakes(counts, options, cause):
 
 
 def test_a_sweep_is_saved_as_netcdf(tmp_path):
-    counts = jaxtest.simulate(series=2, days=5).rename(columns={"series": "area"}).assign(age="all")
-    swept = jaxtest.sweep(counts, by=["area", "age"], fpr=0, fnr=[0.1, 0.2], threshold=0.1)
+    counts = jaxtest.simulate(series=2, days=5).rename(columns={"series": "area"}).assign(âge="aînés")
+    swept = jaxtest.sweep(counts, by=["area", "âge"], fpr=0, fnr=[0.1, 0.2], threshold=0.1)
     swept.to_netcdf(tmp_path / "swept.nc")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "swept.nc"), swept)
+    assert summary_table(xr.load_dataset(tmp_path / "swept.nc")).to_csv() == summary_table(swept).to_csv()

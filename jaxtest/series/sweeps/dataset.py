@@ -1,5 +1,6 @@
 """The Dataset that a sweep returns: every scenario, and summaries of what each assumption does."""
 
+import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,10 +32,11 @@ def as_dataset(
 ) -> xr.Dataset:
     """`fitted` is any one fit. It gives the counts, the status and the summary."""
     dims, shape = (*scenarios.sizes, "series", "date"), (*scenarios.sizes.values(), *layout.shape)
+    by = json.dumps(list(map(str, fitted._by)), ensure_ascii=False)  # NetCDF 3 has no lists of text
     swept = xr.Dataset(
         {name: (dims, part.reshape(shape)) for name, part in zip(ESTIMATES, runs.values, strict=True)},
         {**scenarios.coordinates, **layout.coordinates, "assumption": list(NAMES), "end": ["low", "high"]},
-        {"by": list(fitted._by), "level": fitted._level, "summary": without_cautions(fitted.summary)},
+        {"by": by, "level": fitted._level, "summary": without_cautions(fitted.summary)},
     )
     swept["flag"] = dims, _text(runs.flags).reshape(shape)
     swept["central_flag"] = dims[-2:], _text(one_at_a_time.flags[0])

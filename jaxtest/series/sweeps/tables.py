@@ -3,6 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,7 +19,7 @@ def _present(swept: xr.Dataset) -> tuple[Integers, pd.DataFrame]:
     """The cells with a row, and the names and the date of each. A row without counts still has a flag."""
     cells = np.flatnonzero(swept["tests"].notnull() | (swept["central_flag"] != ""))
     series, date = np.divmod(cells, swept.sizes["date"])
-    keys = {name: swept[name].to_numpy()[series] for name in swept.attrs["by"]}
+    keys = {name: swept[name].to_numpy()[series] for name in json.loads(swept.attrs["by"])}
     return cells, pd.DataFrame(keys | {"date": swept["date"].to_numpy()[date]})
 
 
@@ -66,7 +68,9 @@ def series_table(swept: xr.Dataset) -> pd.DataFrame:
     """A row for each series, with its counts of rows as in a fit."""
     cells, _ = _present(swept)
     series, flags = cells // swept.sizes["date"], pd.Series(swept["central_flag"].to_numpy().ravel()[cells])
-    table = pd.DataFrame({name: swept[name].to_numpy() for name in [*swept.attrs["by"], "status"]})
+    table = pd.DataFrame(
+        {name: swept[name].to_numpy() for name in [*json.loads(swept.attrs["by"]), "status"]}
+    )
     table["rows"] = np.bincount(series)
     for name in TALLIED:
         table[name] = np.bincount(series, flags.str.contains(name)).astype(int)
