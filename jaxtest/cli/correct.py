@@ -43,8 +43,9 @@ def correct(
 
     table = optional_input(data, reading)
     check_files([table], [output])
+    counted = counts.arguments(data, reading)
     found = jaxtest.correct(
-        **counts, **stated, interval=interval, deaths=deaths, level=level, data=table, device=device
+        **counted, **stated, interval=interval, deaths=deaths, level=level, data=table, device=device
     )
     write_table(found, output)
 

@@ -21,6 +21,7 @@ from jaxtest.cli.options.files import Reading, check_files, warn_of_idle_populat
 from jaxtest.cli.options.groups import Group
 from jaxtest.cli.options.samples import Counts, Data, optional_input, required
 from jaxtest.cli.options.values import file, option, value
+from jaxtest.errors import InputError
 
 Plot = Annotated[Path | None, file("Draw the posterior densities of up to 12 rows in a .png, .svg or .pdf.")]
 Deaths = Annotated[Any, value("Give the number of deaths, or have a column named deaths.")]
@@ -59,11 +60,14 @@ def posterior(
       jaxtest posterior --positives 50 --tests 3330 \\
         --sensitivity 103/122 --specificity 399/401 --plot posterior.png
 
-    A VALUE is a number or the name of a column. An uncertain rate or bias is written as for fit.
+    A VALUE is a number or the name of a column. An uncertain rate is written as 103/122, '0.85(0.77,0.9)' or
+    'beta(104,20)', and an uncertain bias as 'normal(2.4,0.4)'.
     """
     table = optional_input(data, reading)
     check_files([table], [output], [plot])
-    result = jaxtest.posterior(**counts, **stated, **model, data=table, device=device)
+    result = jaxtest.posterior(
+        **counts.arguments(data, reading), **stated, **model, data=table, device=device
+    )
     warn_of_idle_population(model.population, model.sampling)
     _write(result, output, plot)
 
@@ -107,13 +111,14 @@ def bias(
 ) -> None:
     """Estimate the bias of routine testing from a random survey, a known prevalence or deaths.
 
-    This example compares routine tests with a survey of the same people:
+    This example compares routine tests with a random survey of the same population:
 
     \b
       jaxtest bias --positives 900 --tests 10000 --fpr 0.0002 --fnr 0.2 \\
         --survey-positives 40 --survey-tests 5000
 
-    A VALUE is a number or the name of a column. An uncertain rate is written as for fit.
+    A VALUE is a number or the name of a column. An uncertain rate is written as 103/122, '0.85(0.77,0.9)' or
+    'beta(104,20)'.
     """
     table = optional_input(data, reading)
     check_files([table], [output], [plot])
@@ -122,7 +127,8 @@ def bias(
         source |= required(table, deaths=others.deaths, population=others.population)
     elif not given(**others):
         source |= required(table, **survey)
-    result = jaxtest.bias(**counts, **stated, **source, prior=prior, level=level, data=table, device=device)
+    counted = counts.arguments(data, reading)
+    result = jaxtest.bias(**counted, **stated, **source, prior=prior, level=level, data=table, device=device)
     _write(result, output, plot)
 
 
@@ -159,6 +165,8 @@ def fatality(
     """
     from jaxtest.tables.write import write_table
 
+    if isinstance(totals.prevalence, jaxtest.Beta):
+        raise InputError("Give --prevalence as a number, and its interval as --lower and --upper.")
     table = optional_input(data, reading)
     check_files([table], [output])
     found = jaxtest.fatality(

@@ -16,7 +16,7 @@ from jaxtest.tables.input import Input
 class Model(Group):
     """Model."""
 
-    formula: Annotated[str, option("TEXT", "Give the terms as in R, such as 'age + sex + (1|village)'.")] = ""
+    formula: Annotated[str, option("TEXT", "Give the terms as in R, such as 'age + sex + (1|village)'.")]
     prior_sd: Annotated[
         float, option("NUMBER", "Give each log odds ratio a normal prior with this standard deviation.")
     ] = 1.5
@@ -57,7 +57,8 @@ def regress(
       jaxtest regress people.csv --formula 'age + sex + (1|village)' \\
         --sensitivity 103/122 --specificity 0.995
 
-    A VALUE is a number or the name of a column. An uncertain rate is written as for survey.
+    A VALUE is a number or the name of a column. An uncertain rate is written as 103/122, '0.85(0.77,0.9)' or
+    'beta(104,20)'.
     """
     from jaxtest.tables.write import write_table
 

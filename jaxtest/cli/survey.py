@@ -104,7 +104,8 @@ def sample_size(
     \b
       jaxtest sample-size --prevalence 0.1 --margin 0.02 --fpr 0.005 --fnr 0.2
 
-    A VALUE is a number or the name of a column. An uncertain rate is written as for survey.
+    A VALUE is a number or the name of a column. An uncertain rate is written as 103/122, '0.85(0.77,0.9)' or
+    'beta(104,20)'.
     """
     from jaxtest.tables.write import write_table
 

@@ -18,7 +18,7 @@ from jaxtest.cohorts.estimator import Daily
 from jaxtest.cohorts.histories import Removal, Result, Steps
 from jaxtest.cohorts.people import Tested, as_table, read_people
 from jaxtest.cohorts.resampling import Resampling, analyse
-from jaxtest.cohorts.schedules import Schedule, read_schedule
+from jaxtest.cohorts.schedules import Schedule, read_schedule, tests_by_gap
 from jaxtest.errors import InputError, warn
 from jaxtest.fitting.estimate import Interval
 from jaxtest.proportions import clopper_pearson
@@ -244,9 +244,12 @@ def _tabulate(
 def _check_schedule(schedule: Schedule, steps: Steps, daily: Daily) -> None:
     done = histories.is_scheduled(steps.result)
     unscheduled = np.mean(schedule(steps.stratum[done], steps.last[done], steps.day[done]) == 0)
-    miss, chance = np.abs(daily.tests - daily.expected_tests).sum(), 2 * np.sqrt(daily.expected_tests).sum()
-    if unscheduled > 0.1 or miss > chance + daily.tests.sum() / 10:
+    tallies = (daily.tests, daily.expected_tests), tests_by_gap(schedule, steps, len(daily.tests))
+    if unscheduled > 0.1 or any(
+        np.abs(found - expected).sum() > 2 * np.sqrt(expected).sum() + found.sum() / 10
+        for found, expected in tallies
+    ):
         warn(
-            "The days and numbers of tests are far from those of the schedule, so the estimates are "
+            "The tests, or the waits between them, are far from the schedule, so the estimates are "
             "wrong. Check the schedule, the roster and which day is day 1, or leave the schedule out."
         )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxtest.arrays import Floats, Integers
 from jaxtest.assumptions.ranges import check_whole
-from jaxtest.cohorts.histories import Result, Steps
+from jaxtest.cohorts.histories import Result, Steps, is_scheduled
 from jaxtest.errors import InputError, check_choice
 
 Schedule = Callable[[Integers, Integers, Integers], Floats]
@@ -71,6 +71,19 @@ def expected_steps(schedule: Schedule, strata: Integers, days: int) -> tuple[Ste
         )
     stratum, last, day, chance = (np.concatenate(column) for column in zip(*parts, strict=True))
     return Steps(stratum, last, day, np.where(day > days, Result.NONE, Result.NEGATIVE)), chance
+
+
+def tests_by_gap(schedule: Schedule, steps: Steps, days: int) -> tuple[Floats, Floats]:
+    """The tests done 1, 2, ... days after a person's last, and those expected of the people still waiting."""
+    waits = np.minimum(steps.day, days) - steps.last
+    done = np.bincount(waits[is_scheduled(steps.result)], minlength=days + 1)[1:]
+    kinds = pd.DataFrame({"stratum": steps.stratum, "last": steps.last, "wait": waits}).value_counts()
+    stratum, last, wait, people = kinds.reset_index().to_numpy().T
+    expected = np.zeros(days)
+    for gap in range(1, wait.max() + 1):
+        due = wait >= gap
+        expected[gap - 1] = people[due] @ schedule(stratum[due], last[due], last[due] + gap)
+    return done.astype(float), expected
 
 
 def _bias_ratio(schedule: Schedule, days: int) -> Floats:

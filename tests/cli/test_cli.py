@@ -165,3 +165,24 @@ def test_a_note_is_given_once(run):
     Path("in.csv").write_text("tests,positives\n5,9\n")
     status, _, message = run("correct in.csv --fpr 0 --fnr 0")
     assert (status, message.count("Taking tests from")) == (2, 1)
+
+
+def test_a_positivity_that_is_a_number_follows_its_stated_unit(run):
+    line = "correct --tests 1000 --fpr 0 --fnr 0 --positivity"
+    assert float(read(run(f"{line} 0.5 --rates percent")[1]).prevalence[0]) == pytest.approx(0.005)
+    assert float(read(run(f"{line} 0.5 --rates proportion")[1]).prevalence[0]) == pytest.approx(0.5)
+    assert run(f"{line} 10 --rates proportion")[0] == 2
+
+
+def test_a_survey_refuses_rows_whose_tests_cannot_be_known(run):
+    Path("in.csv").write_text("village,positives,positivity\na,5,0.1\nb,0,0\nc,8,0.2\n")
+    status, _, message = run("survey in.csv --fpr 0 --fnr 0 --positives positives --positivity positivity")
+    assert (status, "would bias" in message) == (2, True)
+
+
+def test_a_survey_says_how_to_leave_out_other_results(run):
+    Path("in.csv").write_text("result\n" + "1\n" * 5 + "2\n" * 30 + "9\n" * 5)
+    line = "survey in.csv --fpr 0 --fnr 0 --outcome result --positives 1 --negatives 2"
+    assert "repeating --where" in run(line)[2]
+    found = read(run(f"{line} --where result=1 --where result=2")[1])
+    assert float(found.prevalence[0]) == pytest.approx(1 / 7)

@@ -1,6 +1,7 @@
 """Repeated testing with isolation, against the literal estimator, hand counts and simulated truth."""
 
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +162,13 @@ def test_the_simulator_takes_sensitivity_and_specificity():
 def test_an_unusable_schedule_is_refused(schedule):
     with pytest.raises(jaxtest.InputError, match="probabilit"):
         jaxtest.schedule_bias(schedule)
+
+
+@pytest.mark.parametrize("true", ["random", "max-gap", "once-per-period", "min-max"])
+def test_only_a_wrong_schedule_draws_a_warning(true):
+    tests = jaxtest.simulate_cohort(true)[0]
+    for stated in ("random", "max-gap", "once-per-period", "min-max"):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            estimates(tests, roster=1000, schedule=stated)
+        warned = any("far from the schedule" in str(each.message) for each in caught)
+        assert warned == (stated != true), stated

@@ -51,8 +51,8 @@ class Reading(Group):
     outcome: Annotated[
         str | None,
         column(
-            "This column says what each row counts, or holds each test's result. --tests, --positives and "
-            "--negatives then name its values."
+            "This column says what each row counts, or holds each test's result. Any options for the tests, "
+            "positives or negatives then name its values."
         ),
     ] = None
     count: Annotated[
@@ -79,8 +79,8 @@ def warn_of_idle_population(population: object, sampling: str, used: bool = Fals
     """`used` says whether a survey or a total needs it."""
     if population is not None and sampling == "with-replacement" and not used:
         warn(
-            "Nothing uses --population, so it changes no result. It counts with --sampling "
-            "without-replacement, and in a fit with a survey or a total."
+            "Nothing uses --population, so it changes no result. Did you mean to add --sampling "
+            "without-replacement?"
         )
 
 

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 from jaxtest.cli.options.files import Reading, file_argument
 from jaxtest.cli.options.groups import Group
 from jaxtest.cli.options.values import value
-from jaxtest.errors import InputError
+from jaxtest.errors import InputError, check_choice
 from jaxtest.tables.input import Input
 
 Data = Annotated[str | None, file_argument("Give a table if any VALUE names a column.")]
 
+_WHOLES = {"proportion": 1, "percent": 100}
 _SHAPING = ("where", "outcome", "count", "positives_file", "positives_sheet")
 
 
@@ -24,6 +25,15 @@ class Counts(Group):
     positivity: Annotated[
         Any, value("Give the share of tests that were positive in place of the tests or the positives.")
     ] = None
+
+    def arguments(self, data: str | None, reading: Reading) -> dict[str, Any]:
+        """Without a table, no reader applies --rates to the positivity."""
+        if data is not None or reading.rates is None or not isinstance(self.positivity, float):
+            return {**self}
+        check_choice("rates", reading.rates, _WHOLES, InputError)
+        if self.positivity > (whole := _WHOLES[reading.rates]):
+            raise InputError(f"With --rates {reading.rates}, --positivity cannot be above {whole}.")
+        return {**self, "positivity": self.positivity / whole}
 
 
 def optional_input(data: str | None, reading: Reading) -> Input | None:

@@ -127,6 +127,12 @@ def _from_results(outcomes: Outcomes, count: Column | None = None) -> Records:
     unknown = ~(tested | outcomes.void)
     unknown[list(outcomes.derived)] = False
     if unknown.any() and (len(roles) < 2 or np.mean(unknown[outcomes.codes]) > 0.1):
+        if column.table.stated.outcome is not None and len(roles) > 1:
+            raise InputError(
+                f"Over a tenth of the results in column {column.name!r} are neither positive nor negative, "
+                f"as in {column.table.row(unknown[outcomes.codes])}. Add their values to --positives or "
+                "--negatives, as A+B, or keep only the other rows by repeating --where COLUMN=VALUE."
+            )
         raise InputError(
             f"Not all results in column {column.name!r} are known words, as in "
             f"{column.table.row(unknown[outcomes.codes])}.{held(column)} Give --outcome "
@@ -182,7 +188,18 @@ def _from_counts(table: Table, asked: Asked) -> Records:
         )
     counted = [column.name for part in columns.values() for column in part]
     warn_of_totals([column for column in table.columns() if column.name not in counted])
-    return _checked(Records(table, *read_results(columns)))
+    positives, tests = read_results(columns)
+    if "positivity" in columns and "tests" not in columns:
+        _refuse_unknown_tests(columns.get("positives") or columns["negatives"])
+    return _checked(Records(table, positives, tests))
+
+
+def _refuse_unknown_tests(counts: list[Column]) -> None:
+    if (none := np.sum([as_counts(column) for column in counts], axis=0) == 0).any():
+        raise InputError(
+            f"The positivity cannot give the tests where {counts[0].name!r} is 0, as in "
+            f"{counts[0].table.row(none)}. Leaving such rows out would bias the result, so give the tests."
+        )
 
 
 def _checked(records: Records) -> Records:

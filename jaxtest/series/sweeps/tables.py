@@ -1,9 +1,8 @@
 """A sweep's Dataset as tidy tables, which hold only the rows that the input had."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
-
-import json
 
 import numpy as np
 import pandas as pd
