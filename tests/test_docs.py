@@ -11,7 +11,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
@@ -58,10 +57,9 @@ def test_examples(page, run, capfd, request):
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_examples_in_r(tmp_path):
-    if subprocess.run(["Rscript", "-e", "library(reticulate)"], capture_output=True).returncode:
-        pytest.skip("R has no reticulate")
-    if not sysconfig.get_config_var("Py_ENABLE_SHARED"):
-        pytest.skip("reticulate needs a Python that is built as a shared library")
+    probe = f"reticulate::use_python({json.dumps(sys.executable)}, TRUE); reticulate::import('os')"
+    if subprocess.run(["Rscript", "-e", probe], capture_output=True).returncode:
+        pytest.skip("R has no reticulate that can start this Python")
     code, shown = (
         "".join(each.text for each in blocks(ROOT / "docs/r.md", kind)) for kind in ("r", "output")
     )

@@ -71,6 +71,16 @@ def cautions_on(
     return [sentences for sentences in said if sentences]
 
 
+def cautions_on_sweep(inputs: Inputs, central: Problem, flags: Integers) -> list[str]:
+    """Those that need no fit of the central scenario. `flags` are that scenario's."""
+    said = []
+    if count := has(flags, Flag.CONTRADICTS_FPR).sum():
+        said.append(f"The counts contradict the FPR on {count:,} of the dates. Try lower values.")
+    if unbiased := _among_the_tested(central, inputs):
+        said.append(unbiased)
+    return [each.replace("The", "In the central scenario, the", 1) for each in said]
+
+
 def with_cautions(summary: str, cautions: list[str]) -> str:
     return _MARK.join([summary, *cautions])
 

@@ -31,7 +31,7 @@ def check_coarse_counts(inputs: Inputs, *, running: bool) -> Ranges | None:
         return None
     warn_of_unequal_spans(labels)
     if design.smooth and design.window is None:
-        warn_of_rolling_sums(counts.rows, labels)
+        warn_of_rolling_sums(counts.rows, labels, counts.dates.window if counts.dates else 0)
     ranges = ranges_of(counts.results, counts.rows.tests, counts.order)
     return ranges if design.smooth else None
 

@@ -79,7 +79,8 @@ def fit(
         smooth: Whether to fit a smooth curve to each series. If false, each row is estimated on its own.
         method: The likelihood: "exact", or the approximation "gaussian" or "finite-gaussian".
         population: The number of people who could be tested, as a number or a column. It is used for totals,
-            with a survey, and for sampling without replacement.
+            with a survey, and for sampling without replacement. The first two find a column named
+            `population` by themselves.
         sampling: "with-replacement", or "without-replacement" if nobody is tested twice for one row.
         survey: A table of dated counts from random samples, from which to learn the bias.
         group: The column or columns that put the series in groups, such as regions. A series takes the shape

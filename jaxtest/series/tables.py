@@ -138,7 +138,7 @@ def _summary(series: pd.DataFrame, flags: Integers) -> str:
         Flag.LATE_POSITIVES: "with late positives",
         Flag.INCOMPLETE: "with negatives that may yet arrive",
         Flag.BACKLOG: "with a backlog of negatives",
-        Flag.OUTLIER: "far from their neighbours",
+        Flag.OUTLIER: "far from the reports nearby",
         Flag.HEAPED_TOTAL: "with a heaped total",
         Flag.UNIT_CHANGE: "at a change of unit",
         Flag.CENSORED: "known only within a range",

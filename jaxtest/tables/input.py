@@ -39,8 +39,8 @@ class Input:
     """A file or a data frame, together with instructions for reading it.
 
     Every function that takes a path also takes an `Input`. jaxtest works out most of these options from the
-    data, so you usually need one only when an error or a warning asks for it. Each option is also a flag of
-    the commands: `date_form` is `--date-form`. Nothing is read until you pass the `Input` to a function.
+    data, so you usually need one only when an error or a warning asks for it. The commands have the same
+    options: `date_form` is `--date-form`. Nothing is read until you pass the `Input` to a function.
 
     Args:
         source: A path, `"-"` for standard input, or a pandas or Polars data frame.

@@ -192,6 +192,12 @@ def test_a_sweep_does_not_caution_against_values_that_it_was_not_given(towns):
     assert swept.attrs["summary"] == fit_towns(towns).summary
 
 
+def test_a_sweep_cautions_against_its_central_scenario(towns):
+    summary = jaxtest.sweep(towns, by="town", fpr=[0.3, 0.4], fnr=0.2).attrs["summary"]
+    assert "In the central scenario, the counts contradict the FPR" in summary
+    assert "In the central scenario, the bias is 0" in summary
+
+
 def test_idaho(public_data):
     columns = {"by": "state", "tests": "totalTestResultsIncrease", "positives": "positiveIncrease"}
     result = jaxtest.fit(public_data / "us-states-daily.csv", fpr=0.005, fnr=0.2, bias=1, **columns)

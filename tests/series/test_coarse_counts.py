@@ -198,3 +198,10 @@ def test_spans_that_do_not_match_are_told_of():
         fit(table, tests="tests_7day_sum", positives="positives", window=7)
     with pytest.raises(jaxtest.InputError, match="do not overlap"):
         fit("date-ranges", by="place", window=7)
+
+
+def test_overlapping_date_ranges_are_known_for_rolling_sums():
+    dates = [f"2022-03-{first:02}/2022-03-{first + 6:02}" for first in range(1, 7)]
+    counts = pd.DataFrame({"date": dates, "tests": 7000, "positives": [350, 362, 355, 371, 380, 377]})
+    with pytest.warns(jaxtest.InputWarning, match="--window 7"):
+        jaxtest.fit(counts, fpr=0, fnr=0.2)

@@ -75,9 +75,10 @@ def test_parquet_from_pandas_with_arrow_types_is_written_again(tmp_path):
     assert (tmp_path / "out.csv").read_text().splitlines()[1].startswith("2021-01-01,50,5,5,0.1")
 
 
-def test_a_missing_integer_from_r_is_missing():
+@pytest.mark.parametrize("kind", ["int32", "int64"])
+def test_a_missing_integer_from_r_is_missing(kind):
     counts = pd.DataFrame(
-        {"day": [1, 2, 3], "tests": [100, -(2**31), 90], "positives": [5, 4, 3]}, dtype="int32"
+        {"day": [1, 2, 3], "tests": [100, -(2**31), 90], "positives": [5, 4, 3]}, dtype=kind
     )
     rows = jaxtest.fit(counts, date="day", fpr=0, fnr=0, smooth=False).estimates
     assert rows.tests.isna().tolist() == [False, True, False]

@@ -82,8 +82,8 @@ class Likelihood(Group):
     population: Annotated[
         Any,
         value(
-            "This is the number of people who could be tested. Totals, surveys and sampling without "
-            "replacement use it."
+            "This is the number of people who could be tested. Sampling without replacement needs it. A "
+            "survey or a total uses it too, or else a column named population."
         ),
     ] = None
     sampling: Annotated[

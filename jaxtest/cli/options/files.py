@@ -65,7 +65,7 @@ class Reading(Group):
 
 
 def file_argument(help: str) -> Any:
-    kinds = "It may be CSV or other text, gzip, Parquet, JSON, xlsx or ods. Write - for standard input."
+    kinds = "It may be CSV or other text, gzip, zip, Parquet, JSON or a workbook. Write - for standard input."
     return typer.Argument(metavar="FILE", help=f"{help} {kinds}")
 
 

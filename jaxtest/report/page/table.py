@@ -56,7 +56,7 @@ def table_of(findings: Findings, latest: Latest) -> dict[str, Any]:
     columns.append(
         _column("Peak" if dated else "Highest", "share", extra if unordered else "saved", table["peak"])
     )
-    columns.append(_column("Tests", "count", extra, table["tests"]))
+    columns.append(_column("Tests, all dates" if dated else "Tests", "count", extra, table["tests"]))
     columns += [
         _column(title, "count", "saved", about[name]) for name, title in _TALLIES.items() if name in about
     ]

@@ -27,6 +27,7 @@ from jaxtest.runtime.cluster import connected
 from jaxtest.runtime.compiling import Compiled
 from jaxtest.runtime.devices import on_device
 from jaxtest.series.assumptions import pose
+from jaxtest.series.cautions import cautions_on_sweep, with_cautions
 from jaxtest.series.coarse_counts import check_coarse_counts
 from jaxtest.series.inputs import Columns, Design, read_inputs
 from jaxtest.series.model.fit import fit_problem
@@ -193,8 +194,13 @@ def sweep(
         central = fit(scenarios.stated(scenarios.central), progress) if report and closed_form else plain
 
     swept = as_dataset(plain, scenarios, layout, runs, one_at_a_time)
-    in_words = pose(inputs, scenarios.stated(scenarios.central), of_survey).in_words
-    swept.attrs["central_scenario"] = f"The central scenario assumes the following. {as_sentences(in_words)}"
+    posed = pose(inputs, scenarios.stated(scenarios.central), of_survey)
+    in_words, cautions = (
+        as_sentences(posed.in_words),
+        cautions_on_sweep(inputs, posed.problem, one_at_a_time.flags[0]),
+    )
+    swept.attrs["central_scenario"] = f"The central scenario assumes the following. {in_words}"
+    swept.attrs["summary"] = with_cautions(swept.attrs["summary"], cautions)
     if closed_form:
         add_formulas(swept, plain.estimates["prevalence"].to_numpy(), scenarios.central, threshold, layout)
     if report:

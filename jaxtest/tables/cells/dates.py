@@ -45,6 +45,8 @@ class Dates(NamedTuple):
     """Off the calendar, the days in what the user numbers: 7 for weeks."""
     ranged: bool = False
     """Whether each was written as a range of days."""
+    window: int = 0
+    """The days in each range, if the ranges overlap."""
 
     def labels(self) -> NDArray:
         if self.on_calendar:
@@ -158,7 +160,11 @@ def as_dates(columns: Sequence[Column]) -> Dates:
         elif weeks := weeks_of_seasons(texts):
             texts, unit = weeks, "week"
         named = " ".join(word for part in columns for word in words_of(part.name))
-        dates = _numbered(column, texts, unit) or Dates(written_days(column, texts, unit, named), True)
+        if numbered := _numbered(column, texts, unit):
+            dates = numbered
+        else:
+            days, window = written_days(column, texts, unit, named)
+            dates = Dates(days, True, window=window)
         dates = dates._replace(ranged=len(ends_of(max(texts, key=len))) > 1)
     _check_span(column, dates)
     return dates._replace(days=dates.days[codes])

@@ -76,8 +76,8 @@ def _warn_of_suppression(column: Column, hidden: Mask | None, ranged: Mask | Non
     if ranged is not None:
         warn(
             f"Column {column.name!r} hides {how_many(ranged.sum(), 'small count')}{such_as(ranged)}. A "
-            "smooth fit uses the range of hidden positives. Other methods leave those rows out, so their "
-            "estimates tend to be too high."
+            "smooth fit uses the range of hidden positives, unless a whole series might have none. Otherwise "
+            "those rows are left out, so the estimates tend to be too high."
         )
     if hidden is not None and (rest := hidden if ranged is None else hidden & ~ranged).any():
         warn(

@@ -16,8 +16,8 @@ from jaxtest.tables.table import Column
 WEEKS = ("iso-weeks", "mmwr-weeks")
 
 
-def written_days(column: Column, texts: list[str], unit: str | None, named: str) -> Integers:
-    """The days under the one form that fits every cell."""
+def written_days(column: Column, texts: list[str], unit: str | None, named: str) -> tuple[Integers, int]:
+    """The days under the one form that fits every cell, and the length of any ranges that overlap, or 0."""
     distinct = list(dict.fromkeys(texts))
     if all(re.fullmatch(r"\d{4}-?s[12]", text) for text in distinct):
         raise InputError(
@@ -51,17 +51,18 @@ def written_days(column: Column, texts: list[str], unit: str | None, named: str)
     if not fitting:
         _refuse_misfits(column, texts, read)
     form = _choose(column, fitting, texts[0], unit, stated)
-    days = _of_ranges(column, form, distinct) if len(ends_of(max(distinct, key=len))) > 1 else fitting[form]
-    return days[pd.Index(distinct).get_indexer(pd.Index(texts))]
+    ranged = len(ends_of(max(distinct, key=len))) > 1
+    days, window = _of_ranges(column, form, distinct) if ranged else (fitting[form], 0)
+    return days[pd.Index(distinct).get_indexer(pd.Index(texts))], window
 
 
-def _of_ranges(column: Column, form: Form, texts: list[str]) -> Integers:
+def _of_ranges(column: Column, form: Form, texts: list[str]) -> tuple[Integers, int]:
     """Their first days. Ranges that mostly overlap are rolling sums, which go by their last."""
     first, last = np.transpose([form.span(text) or (0, 0) for text in texts])
     steps = np.diff(np.unique(first))
     rolling = len(steps) > 2 and np.ptp(last - first) == 0 and np.median(steps) < last[0] - first[0]
     note(f"The ranges in column {column.name!r} are dated by their {'last' if rolling else 'first'} day.")
-    return last if rolling else first
+    return (last, int(last[0] - first[0]) + 1) if rolling else (first, 0)
 
 
 def _choose(

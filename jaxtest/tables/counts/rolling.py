@@ -21,14 +21,14 @@ _SPAN = re.compile(
 )
 
 
-def warn_of_rolling_sums(rows: Rows, labels: Sequence[Hashable]) -> None:
-    """`labels` are the names of the counts' columns."""
+def warn_of_rolling_sums(rows: Rows, labels: Sequence[Hashable], window: int = 0) -> None:
+    """`labels` are the names of the counts' columns, and `window` is what the dates say of their span."""
     rows = rows.pick(np.arange(min(len(rows.days), _ROWS_JUDGED)))
     spans = np.diff(rows.days)[np.diff(rows.series) == 0]
     if not spans.size:
         return
     step = int(np.median(spans))
-    if (days := _named_span(labels) or step * _overlap(rows, step)) > step:
+    if (days := window or _named_span(labels) or step * _overlap(rows, step)) > step:
         warn(
             f"The counts look like rolling sums of {days} days, so that each test is in several rows. If so, "
             f"the intervals are far too narrow: give --window {days} (window={days} in Python). If not, give "

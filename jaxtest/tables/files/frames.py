@@ -87,7 +87,7 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> pd.DataFrame:
             if (plain := _plain(held)) is not held:
                 column = _as_pandas(plain)
                 cells.isetitem(at, column.array)
-        if column.dtype == "int32" and column.min() == _NA_OF_R:
+        if column.dtype in ("int32", "int64") and column.min() == _NA_OF_R:
             cells.isetitem(at, column.astype("Int64").mask(column == _NA_OF_R).array)
         kind = pd.api.types.infer_dtype(column) if column.dtype == object else ""
         if kind.startswith(("mixed", "unknown")):
