@@ -195,10 +195,8 @@ def sweep(
 
     swept = as_dataset(plain, scenarios, layout, runs, one_at_a_time)
     posed = pose(inputs, scenarios.stated(scenarios.central), of_survey)
-    in_words, cautions = (
-        as_sentences(posed.in_words),
-        cautions_on_sweep(inputs, posed.problem, one_at_a_time.flags[0]),
-    )
+    in_words = as_sentences(posed.in_words)
+    cautions = cautions_on_sweep(inputs, posed.problem, one_at_a_time.flags[0])
     swept.attrs["central_scenario"] = f"The central scenario assumes the following. {in_words}"
     swept.attrs["summary"] = with_cautions(swept.attrs["summary"], cautions)
     if closed_form:
