@@ -112,7 +112,10 @@ def test_command_line(run, counts):
     line = "sweep in.csv --by series --fpr 0:0.03:4 --fnr 0.1,0.2 --bias 0.5 --threshold 0.02"
     assert run(f"{line} -o all.parquet --summary-output summary.csv --plot sweep.png --report a.html")[0] == 0
     assert "moved most by" in run(f"{line} -o all.csv")[2]
-    table, stored = pd.read_csv("all.csv"), pd.read_parquet("all.parquet")
+    table, stored = (
+        pd.read_csv("all.csv", converters=dict.fromkeys(LIMITS, float)),
+        pd.read_parquet("all.parquet"),
+    )
     np.testing.assert_array_equal(table[[*AXES, *LIMITS]], stored[[*AXES, *LIMITS]])
     assert len(table) == 8 * len(counts) == 8 * len(pd.read_csv("summary.csv"))
     np.testing.assert_allclose(table.query("fpr == 0.01 and fnr == 0.2").upper, fit(counts).upper, rtol=1e-10)
