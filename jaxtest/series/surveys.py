@@ -67,7 +67,7 @@ def read_survey(shaped: Shaped, groups: pd.DataFrame, routine: Counts) -> Survey
         )
     with shaped.explained():
         counts = tidy_counts(survey, list(groups), shaped.given, as_time_series=False)
-    if counts.dates is None or routine.dates is None or counts.dates[1:] != routine.dates[1:]:
+    if counts.dates is None or routine.dates is None or counts.dates.scale != routine.dates.scale:
         raise InputError("It needs a date column, of dates or of day numbers as the counts have.")
 
     known = {tuple(map(as_text, row)): at for at, row in enumerate(groups.to_numpy())}

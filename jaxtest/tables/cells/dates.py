@@ -48,6 +48,11 @@ class Dates(NamedTuple):
     window: int = 0
     """The days in each range, if the ranges overlap."""
 
+    @property
+    def scale(self) -> tuple[bool, int]:
+        """Two tables' days can be compared if they have the same scale."""
+        return self.on_calendar, self.step
+
     def labels(self) -> NDArray:
         if self.on_calendar:
             return (self.days * 86_400_000_000).view("datetime64[us]")

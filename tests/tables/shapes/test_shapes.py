@@ -110,6 +110,14 @@ def test_where_reaches_the_survey():
     assert len(inputs(both, "place", both, where="sex=f").survey.table) == len(PLACES)
 
 
+def test_a_survey_may_be_dated_by_ranges_when_the_counts_are_not():
+    counts = "date,tests,positives\n2022-03-07,428,21\n2022-03-14,417,19\n"
+    survey = "date,tests,positives\n2022-03-07/2022-03-13,900,9\n2022-03-14/2022-03-20,900,7\n"
+    assert len(inputs(counts, None, survey).survey.table) == 2
+    with pytest.raises(InputError, match="needs a date column"):
+        inputs(counts, None, "day,tests,positives\n1,900,9\n8,900,7\n")
+
+
 def test_commands_take_the_flags(run):
     files = CASES / "wide-places.tests.csv", "--positives-file", "positives.csv"
     Path(files[2]).write_text(text := (CASES / "wide-places.positives.csv").read_text())
