@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from jaxtest.assumptions.laws import Beta, Normal, limits_of
+from jaxtest.assumptions.levels import Z_95
 from jaxtest.assumptions.rates_and_bias import Assumption, Stated, label_of
 from jaxtest.report.words import plain, round_percent
 
@@ -40,7 +41,7 @@ def in_words(assumption: Assumption, assays: Sequence[str] = ()) -> str:
         return "given for each row" if value == keyword else f"from the column {value}"
     if isinstance(value, Beta | Normal):
         mean, lower, upper = (
-            assumed_value(keyword, each, 3) for each in (value.mean, *limits_of(value, 1.96))
+            assumed_value(keyword, each, 3) for each in (value.mean, *limits_of(value, Z_95))
         )
         return f"about {mean} (95% between {lower} and {upper})"
     return assumed_value(keyword, float(value)) + (
