@@ -3,7 +3,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on the other worker's core
@@ -38,7 +37,7 @@ FITS = (
     "tests/fitting/test_curve.py::test_a_failed_series",
 )
 SLOW = ("tests/test_docs.py", "tests/kernels/", "tests/runtime/", "tests/fitting/", "tests/cohorts/")
-# These take long, and most have a quicker twin. They run last, and not after the time in LONG_TESTS_UNTIL.
+# These take long, and most have a quicker twin. They run last.
 LONG = (
     "test_three_devices_agree_with_one",
     "test_a_worker_killed_mid_run_loses_no_series",
@@ -94,11 +93,6 @@ def pytest_collection_modifyitems(items):
 
 def is_long(item):
     return item.name.startswith(LONG) or "public_data" in item.fixturenames
-
-
-def pytest_runtest_setup(item):
-    if is_long(item) and time.time() > float(os.environ.get("LONG_TESTS_UNTIL", "inf")):
-        pytest.skip("this machine is too slow for the long tests in the time allowed")
 
 
 @pytest.fixture
