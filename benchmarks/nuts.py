@@ -31,10 +31,10 @@ from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs
 from peers import machine, timed
 
 import jaxtest
-from jaxtest.fitting.curves.noise import NOISE_SPREAD, USUAL_NOISE, tempering
+from jaxtest.fitting.curves.hyperparameters import GRID, PRIOR
+from jaxtest.fitting.curves.overdispersion import NOISE_SPREAD, USUAL_NOISE, tempering
 from jaxtest.fitting.curves.preparing import prepare
-from jaxtest.fitting.curves.prior import Settings, spans_of, step_of
-from jaxtest.fitting.curves.settings import GRID, PRIOR
+from jaxtest.fitting.curves.prior import Hyperparameters, spans_of, step_of
 from jaxtest.kernels.binomial import half_deviance
 from jaxtest.runtime.cores import ON_ONE_CORE
 from jaxtest.runtime.threads import usable_cores
@@ -87,9 +87,9 @@ def lower_root(matrix: Array) -> Array:
     return jnp.array([[jnp.sqrt(a), 0], [b / jnp.sqrt(a), jnp.sqrt(c - b**2 / a)]])
 
 
-def prior_step(gap: Array, settings: Settings) -> tuple[Array, Array]:
+def prior_step(gap: Array, hyperparameters: Hyperparameters) -> tuple[Array, Array]:
     """Over a gap in days, the state (level, growth) becomes `decay @ state + spread @ shocks`."""
-    a, b, c, d, of_level, of_both, of_growth = step_of(gap, settings)
+    a, b, c, d, of_level, of_both, of_growth = step_of(gap, hyperparameters)
     return jnp.array([[a, b], [c, d]]), lower_root(jnp.array([[of_level, of_both], [of_both, of_growth]]))
 
 
@@ -130,7 +130,7 @@ def guided_path(
 def model(fixed: Fixed) -> None:
     positives, tests, information, centre, amplitude, guess, gap_number, distinct_gaps = fixed
     point = numpyro.sample("point", distributions.Categorical(PRIOR))
-    settings = Settings(*(jnp.asarray(values)[point] for values in GRID))
+    hyperparameters = Hyperparameters(*(jnp.asarray(values)[point] for values in GRID))
     log_noise = numpyro.sample("noise", distributions.Normal(np.log(USUAL_NOISE), NOISE_SPREAD))
     weight = tempering(information, jnp.exp(2 * log_noise))
 
@@ -138,7 +138,7 @@ def model(fixed: Fixed) -> None:
     curvature = weight * tests * chance * (1 - chance)
     pull = weight * (positives - tests * chance) + curvature * (guess - centre)
     steps = tuple(
-        matrices[gap_number] for matrices in jax.vmap(prior_step, (0, None))(distinct_gaps, settings)
+        matrices[gap_number] for matrices in jax.vmap(prior_step, (0, None))(distinct_gaps, hyperparameters)
     )
     flat = distributions.ImproperUniform(distributions.constraints.real, (), (len(tests), 2, 1))
     white = numpyro.sample("white", flat)

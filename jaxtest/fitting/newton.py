@@ -1,4 +1,4 @@
-"""Newton's method for a misfit of unknown shape, and the test of whether it ended at a minimum.
+"""Newton's method for an objective of unknown shape, and the test of whether it ended at a minimum.
 
 Lengths are in standard deviations, as the Hessian gives them, so the parameters' units do not matter.
 """
@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxtest.fitting.solver import Quadratic, minimise
 
-Misfit = Callable[[Array], Array]
+Objective = Callable[[Array], Array]
 """Minus a log density, as a function of one vector."""
 
 _FLAT = 1e-13  # beside the largest curvature, a smaller one is rounding
@@ -26,14 +26,14 @@ _TINY = 1e-150
 
 
 class Local(NamedTuple):
-    """The misfit near a point, along the principal axes of its Hessian."""
+    """The objective near a point, along the principal axes of its Hessian."""
 
     value: Array
     gradient: Array
     axes: Array
     """Columns, each one standard deviation long."""
     bends: Array
-    """For each axis, 1 if the misfit curves up, -1 if it curves down, and 0 if it is flat."""
+    """For each axis, 1 if the objective curves up, -1 if it curves down, and 0 if it is flat."""
 
     @property
     def slopes(self) -> Array:
@@ -45,13 +45,13 @@ class Local(NamedTuple):
         return jnp.linalg.norm(self.slopes)
 
 
-def expand(misfit: Misfit, point: Array) -> Local:
-    return _principal(point, *derivatives(misfit, point))
+def expand(objective: Objective, point: Array) -> Local:
+    return _principal(point, *derivatives(objective, point))
 
 
-def derivatives(misfit: Misfit, point: Array) -> tuple[Array, Array, Array]:
+def derivatives(objective: Objective, point: Array) -> tuple[Array, Array, Array]:
     """The value, the gradient and the Hessian."""
-    (value, gradient), change = jax.linearize(jax.value_and_grad(misfit), point)
+    (value, gradient), change = jax.linearize(jax.value_and_grad(objective), point)
     return value, gradient, jax.vmap(change)(jnp.eye(point.size))[1]
 
 
@@ -76,22 +76,22 @@ def _principal(point: Array, value: Array, gradient: Array, hessian: Array) -> L
 
 
 def _downhill(local: Local, point: Array) -> Array:
-    """Newton's step, but downhill and long where the misfit curves down, to leave a saddle or a plateau."""
+    """Newton's step, but downhill and long where the curvature is negative, to leave a saddle or plateau."""
     lengths = jnp.maximum(jnp.abs(local.slopes), local.bends < 0)
     step = local.axes @ jnp.where(local.slopes > 0, -lengths, lengths)
     return step / jnp.maximum(1, jnp.max(jnp.abs(step) / (1 + jnp.abs(point))) / _STRIDE)
 
 
-def descend(misfit: Misfit, start: Array) -> Array:
+def descend(objective: Objective, start: Array) -> Array:
     """Where Newton's steps end, with a line search. That need not be a minimum.
 
     A parameter that is pressed against an edge of the domain is held there while the others move.
     """
 
     def quadratic(point: Array) -> Quadratic:
-        value, gradient, hessian = derivatives(misfit, point)
+        value, gradient, hessian = derivatives(objective, point)
         margins = jnp.diag(_MARGIN * jnp.minimum(_scales(point, hessian)[0], 1 + jnp.abs(point)))
-        probes = jax.vmap(misfit)(point + jnp.concatenate([-margins, margins]))
+        probes = jax.vmap(objective)(point + jnp.concatenate([-margins, margins]))
         can_fall, can_rise = jnp.isfinite(probes).reshape(2, -1)
         free = jnp.where(gradient > 0, can_fall, can_rise)
         hessian = jnp.where(free[:, None] & free, hessian, jnp.eye(point.size))
@@ -103,16 +103,16 @@ def descend(misfit: Misfit, start: Array) -> Array:
         # The solver ends at a slope of 0. So there is no step on arrival, and a slight slope on a saddle.
         return Quadratic(value, gradient - _TINY * jnp.sign(step), jnp.where(arrived, 0.0, step))
 
-    return minimise(misfit, quadratic, start, tolerance=_TINY**2, most_steps=_MOST_STEPS).params
+    return minimise(objective, quadratic, start, tolerance=_TINY**2, most_steps=_MOST_STEPS).params
 
 
-def polish(misfit: Misfit, start: Array) -> tuple[Array, Local]:
+def polish(objective: Objective, start: Array) -> tuple[Array, Local]:
     """Whole Newton steps, for the last digits. Their gain is too small for a line search to see."""
 
     def step(carried: tuple[Array, Local, int]) -> tuple[Array, Local, int]:
         point, local, steps = carried
         point -= local.axes @ local.slopes
-        return point, expand(misfit, point), steps + 1
+        return point, expand(objective, point), steps + 1
 
     def unfinished(carried: tuple[Array, Local, int]) -> Array:
         _, local, steps = carried
@@ -125,17 +125,17 @@ def polish(misfit: Misfit, start: Array) -> tuple[Array, Local]:
     return jnp.where(local.distance > _EXACT, point, point - local.axes @ local.slopes), local
 
 
-def is_minimum(misfit: Misfit, point: Array, local: Local) -> Array:
-    """Whether the misfit curves up, and keeps that curvature for ten times the length of Newton's step.
+def is_minimum(objective: Objective, point: Array, local: Local) -> Array:
+    """Whether the objective curves up, and keeps that curvature for ten times the length of Newton's step.
 
     A small gradient proves nothing: e^-x has one far out, and a positive curvature too. But there, as at the
     bottom of x^4 or of a level ridge, the curvature changes within a step. Several radii are tried, since
-    rounding spoils a small one, and the misfit's own shape a large one.
+    rounding spoils a small one, and the objective's own shape a large one.
     """
 
     def holds(radius: Array) -> Array:
         moves = radius * jnp.concatenate([local.axes.T, -local.axes.T])
-        turns = jax.vmap(jax.grad(misfit))(point + moves) - local.gradient
+        turns = jax.vmap(jax.grad(objective))(point + moves) - local.gradient
         curvatures = jnp.vecdot(turns, moves) / radius**2
         return (radius > 10 * local.distance) & jnp.all(jnp.abs(curvatures - 1) < 0.1)
 

@@ -115,17 +115,17 @@ def _approximate(
 ) -> Peak:
     first, unravel = ravel_pytree(optax.tree.cast(jax.lax.stop_gradient(start), jnp.float64))
 
-    def misfit(point: Array, given: list[Array] = closed_over) -> Array:
+    def objective(point: Array, given: list[Array] = closed_over) -> Array:
         return -jax.core.eval_jaxpr(log_density, given, *jax.tree.leaves(unravel(point)))[0]
 
     # Jitted, so that its many uses share one trace.
-    frozen = jax.jit(functools.partial(misfit, given=jax.lax.stop_gradient(closed_over)))
+    frozen = jax.jit(functools.partial(objective, given=jax.lax.stop_gradient(closed_over)))
     near = descend(frozen, first) if optimizer is None else follow(optimizer, frozen, first, unravel)
     end, local = polish(frozen, near)
     converged = is_minimum(frozen, end, local)
     # The slopes along the axes are conditions of one size, whatever the parameters' units.
-    point = root_of(lambda point: jax.grad(misfit)(point) @ local.axes, end)
-    value, _, hessian = derivatives(misfit, point)
+    point = root_of(lambda point: jax.grad(objective)(point) @ local.axes, end)
+    value, _, hessian = derivatives(objective, point)
     factor = jnp.linalg.cholesky(hessian)
     inverse = cho_solve((factor, True), jnp.eye(point.size))
     log_evidence = point.size * math.log(2 * math.pi) / 2 - jnp.log(jnp.diag(factor)).sum() - value

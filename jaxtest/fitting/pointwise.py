@@ -35,7 +35,7 @@ def fit_reports(positives: Array, negatives: Array, assumed: Assumptions, z: Arr
 
     log_odds = Interval(free, -lower.params, upper.params)
     estimate = correct_interval(log_odds, assumed)
-    contradicted = counts.misfit(best) > z**2 / 2
+    contradicted = counts.half_deviance(best) > z**2 / 2
     below, above = estimate.below_fpr, estimate.above_sensitivity
     estimate = estimate._replace(
         below_fpr=below._replace(upper=below.point & contradicted),
@@ -45,13 +45,17 @@ def fit_reports(positives: Array, negatives: Array, assumed: Assumptions, z: Arr
 
 
 def _upper_limit(counts: OfPositivity, best: Array, z: Array) -> Solution:
-    """The log odds above `best` where the misfit has grown by z^2 / 2, by Gauss-Newton on the shortfall."""
+    """The log odds above `best` where the half deviance has grown by z^2 / 2, by Gauss-Newton."""
     positives, negatives = counts
-    target = counts.misfit(best) + z**2 / 2
+    target = counts.half_deviance(best) + z**2 / 2
 
     def quadratic(log_odds: Array) -> Quadratic:
-        misfit, slope = jax.value_and_grad(counts.misfit)(log_odds)
-        return Quadratic((misfit - target) ** 2 / 2, (misfit - target) * slope, (target - misfit) / slope)
+        half_deviance, slope = jax.value_and_grad(counts.half_deviance)(log_odds)
+        return Quadratic(
+            (half_deviance - target) ** 2 / 2,
+            (half_deviance - target) * slope,
+            (target - half_deviance) / slope,
+        )
 
     # Without negatives the likelihood rises all the way to a prevalence of 1.
     bounded = negatives > 0

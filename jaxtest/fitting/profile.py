@@ -17,7 +17,7 @@ from jaxtest.runtime.compiling import sharded
 _STEPS = 2.0**50  # the Gaussian's limits are found among this many prevalences
 
 
-def gaussian_misfit(positives: Array, law: Testing) -> Array:
+def gaussian_half_deviance(positives: Array, law: Testing) -> Array:
     """Half the squared standard score. It is least at the estimate 4.3, and its limits are Wilson's."""
     mean, variance = gaussian_moments(law.tests, law.prevalence, law.assumed)
     return (positives - mean) ** 2 / (2 * variance + 1e-9)
@@ -35,7 +35,7 @@ def fit_gaussian(positives: Array, law: Testing, z: Array) -> Interval:
     best = moment_estimate(positives, law)
 
     def misfit(steps: Array) -> Array:
-        return gaussian_misfit(positives, law._replace(prevalence=steps / _STEPS))
+        return gaussian_half_deviance(positives, law._replace(prevalence=steps / _STEPS))
 
     ends = jnp.zeros_like(best), jnp.full_like(best, _STEPS)
     return Interval(best, *(_limits(misfit, jnp.round(best * _STEPS), ends, z) / _STEPS))

@@ -8,7 +8,7 @@ from jax import Array
 from scipy import special
 
 from jaxtest.arrays import Floats, Integers, Values
-from jaxtest.fitting.profile import gaussian_misfit, moment_estimate
+from jaxtest.fitting.profile import gaussian_half_deviance, moment_estimate
 from jaxtest.kernels.arguments import Testing
 from jaxtest.kernels.gaussian import gaussian_moments, log_gaussian
 from jaxtest.kernels.likelihood import log_chance
@@ -91,5 +91,7 @@ def _analyse(counts: Array, law: Testing) -> tuple[Array, Array, Array]:
     """The Gaussian's log-density, its estimate, and how much worse than that it finds the truth."""
     law = law.checked()
     estimate = moment_estimate(counts, law)
-    excess = gaussian_misfit(counts, law) - gaussian_misfit(counts, law._replace(prevalence=estimate))
+    excess = gaussian_half_deviance(counts, law) - gaussian_half_deviance(
+        counts, law._replace(prevalence=estimate)
+    )
     return log_gaussian(counts, *_moments(law)), estimate, excess

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from jaxtest.fitting.curves.kalman import Expansion, covariances, smoothed
-from jaxtest.fitting.curves.prior import Settings, spans_of, step_of
+from jaxtest.fitting.curves.prior import Hyperparameters, spans_of, step_of
 from jaxtest.runtime import loops
 
 pytestmark = pytest.mark.usefixtures("x64", "unoptimised")
 
 
 def passes(platform):
-    def traced(days, settings, data):
+    def traced(days, hyperparameters, data):
         with loops.traced_for(platform):
-            steps = step_of(spans_of(days), settings)
+            steps = step_of(spans_of(days), hyperparameters)
             totals = loops.running_totals(data.slope, steps[0], reverse=True)
             return smoothed(steps, data), covariances(steps, data.curvature, (days % 3).astype(int)), totals
 
@@ -26,8 +26,8 @@ def problem(dates, series=12):
     rng, shape = np.random.default_rng(dates), (dates, series)
     curvature = (rng.random(shape) < 0.8) * np.geomspace(1e-3, 1e7, series) * rng.uniform(0.1, 1, shape)
     data = Expansion(rng.normal(0, 0.1, shape), np.sqrt(curvature) * rng.normal(size=shape), curvature)
-    settings = Settings(10 ** rng.uniform(-4, -1, series), rng.choice([0, 0.1, 0.85], series))
-    return rng.choice([0.0, 1, 1, 1, 7, 60], shape).cumsum(0), settings, data
+    hyperparameters = Hyperparameters(10 ** rng.uniform(-4, -1, series), rng.choice([0, 0.1, 0.85], series))
+    return rng.choice([0.0, 1, 1, 1, 7, 60], shape).cumsum(0), hyperparameters, data
 
 
 def test_all_dates_at_once_give_the_same():
@@ -38,9 +38,9 @@ def test_all_dates_at_once_give_the_same():
 
 
 def test_they_lower_for_cuda_without_a_loop_over_dates():
-    def traced(days, settings, data):
+    def traced(days, hyperparameters, data):
         with loops.traced_for("gpu"):
-            return smoothed(step_of(spans_of(days), settings), data)
+            return smoothed(step_of(spans_of(days), hyperparameters), data)
 
     def lowered(dates):
         return jax.jit(traced).trace(*problem(dates)).lower(lowering_platforms=("cuda",)).as_text()

@@ -160,12 +160,12 @@ def test_a_solver_lowers_for_cuda_with_the_arguments_of_a_real_call(name, monkey
 
 
 def test_every_solver_is_covered():
-    """`prepare` reaches its search through neighbours, and joint through newton."""
+    """`prepare` reaches its search through nearby, and joint through newton."""
     sources = Path(jaxtest.__file__).parent.rglob("*.py")
     solving = {
         path.stem
         for path in sources
         if re.search(r"= minimise\(|return minimise\(|first_count\(", path.read_text())
     }
-    covered_elsewhere = {"neighbours", "newton", "bisection", "distribution"}
+    covered_elsewhere = {"nearby", "newton", "bisection", "distribution"}
     assert solving - covered_elsewhere <= {name.split(".")[0] for name in SOLVERS}

@@ -1,4 +1,4 @@
-"""How counts inform a path: their misfit at each date, and its slope and curvature."""
+"""How counts inform a path: their half deviance at each date, and its slope and curvature."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -25,17 +25,17 @@ class Observations(Protocol):
     def chances(self, path: Array) -> tuple[Array, Array]:
         """Of reading positive and negative."""
 
-    def misfit(self, path: Array) -> Array:
+    def half_deviance(self, path: Array) -> Array:
         """How far each date's log-likelihood is below its best."""
 
     def loss(self, path: Array) -> Array:
-        """The misfit plus any constant, for a search that only compares paths."""
+        """The half deviance plus any constant, for a search that only compares paths."""
 
     def slope(self, path: Array) -> Array:
-        """The derivative of the misfit."""
+        """The derivative of the half deviance."""
 
     def curvature(self, path: Array) -> Array:
-        """The second derivative of the misfit, or a stand-in that is never negative."""
+        """The second derivative of the half deviance, or a stand-in that is never negative."""
 
 
 def elementwise_derivative(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -47,7 +47,7 @@ shares: Callable[[Values], Pair] = jax.jit(shares_at)  # traced once, for all th
 
 
 class OfPositivity(NamedTuple):
-    """Counts that observe the log odds of reading positive. The misfit is convex."""
+    """Counts that observe the log odds of reading positive. The half deviance is convex."""
 
     positives: Values
     negatives: Values
@@ -60,7 +60,7 @@ class OfPositivity(NamedTuple):
     def chances(self, path: Array) -> tuple[Array, Array]:
         return shares(path)
 
-    def misfit(self, path: Array) -> Array:
+    def half_deviance(self, path: Array) -> Array:
         return half_deviance(self.positives, self.negatives, *shares(path))
 
     def loss(self, path: Array) -> Array:
@@ -92,11 +92,11 @@ class OfPrevalence(NamedTuple):
     def safe_move(self) -> float:
         return 0.0
 
-    def misfit(self, path: Array) -> Array:
+    def half_deviance(self, path: Array) -> Array:
         return half_deviance(self.positives, self.negatives, *self.chances(path))
 
     def loss(self, path: Array) -> Array:
-        return self.misfit(path)
+        return self.half_deviance(path)
 
     @jax.jit
     def slope(self, path: Array) -> Array:
@@ -127,7 +127,7 @@ class OfPrevalence(NamedTuple):
         return (self.positives + self.negatives) * (second * rise**2 + first * bend)
 
     def _in_chance(self, positives: Array, negatives: Array, *chances: Array) -> tuple[Array, Array]:
-        """The first two derivatives of the misfit of these counts, in the chance of reading positive."""
+        """The first two derivatives of these counts' half deviance, in the chance of reading positive."""
         one, other = (1 / jnp.maximum(chance, jnp.finfo(chance.dtype).tiny ** 0.25) for chance in chances)
         return negatives * other - positives * one, positives * one**2 + negatives * other**2
 
@@ -135,7 +135,7 @@ class OfPrevalence(NamedTuple):
 class GaussianOfPrevalence(OfPrevalence):
     """The same under the Gaussian approximation, with the variance of the nearby positivity (4.2)."""
 
-    def misfit(self, path: Array) -> Array:
+    def half_deviance(self, path: Array) -> Array:
         slope, curvature = self._in_chance(self.positives, self.negatives, *self.chances(path))
         return slope**2 / jnp.where(curvature > 0, 2 * curvature, 1)
 

@@ -20,8 +20,8 @@ class Stretch(NamedTuple):
     matrix: Array
     mean: Array
     covariance: Array
-    pull: Array | None = None
-    """The slope at x = 0 of the log-likelihood of its data, if it has any."""
+    gradient: Array | None = None
+    """The gradient at x = 0 of the log-likelihood of its data, if it has any."""
     precision: Array | None = None
     """The curvature of the same."""
 
@@ -43,8 +43,8 @@ def chained(dates: Stretch, *, reverse: bool = False) -> tuple[Array, ...]:
 
 
 def _joined(first: Stretch, second: Stretch) -> Stretch:
-    if second.pull is not None and second.precision is not None:
-        first = _knowing(first, second.pull, second.precision)
+    if second.gradient is not None and second.precision is not None:
+        first = _knowing(first, second.gradient, second.precision)
     return first._replace(
         matrix=_product(second.matrix, first.matrix),
         mean=_product(second.matrix, first.mean) + second.mean,
@@ -52,18 +52,18 @@ def _joined(first: Stretch, second: Stretch) -> Stretch:
     )
 
 
-def _knowing(stretch: Stretch, pull: Array, precision: Array) -> Stretch:
+def _knowing(stretch: Stretch, gradient: Array, precision: Array) -> Stretch:
     """The same stretch, given what later data say of the state at its end."""
-    assert stretch.pull is not None
+    assert stretch.gradient is not None
     assert stretch.precision is not None
-    shrink = _inverse(jnp.eye(2, dtype=pull.dtype) + _product(stretch.covariance, precision))
+    shrink = _inverse(jnp.eye(2, dtype=gradient.dtype) + _product(stretch.covariance, precision))
     matrix, covariance = _product(shrink, stretch.matrix), _product(shrink, stretch.covariance)
-    slope = pull - _product(precision, stretch.mean)
+    residual = gradient - _product(precision, stretch.mean)
     return Stretch(
         matrix,
-        stretch.mean + _product(covariance, slope),
+        stretch.mean + _product(covariance, residual),
         (covariance + covariance.mT) / 2,
-        stretch.pull + _product(matrix.mT, slope),
+        stretch.gradient + _product(matrix.mT, residual),
         stretch.precision + _product(matrix.mT, precision, stretch.matrix),
     )
 

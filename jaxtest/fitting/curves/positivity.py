@@ -18,7 +18,7 @@ class Positivity(NamedTuple):
     variance: Values
     skew: Values
     """A sixth of the skewness."""
-    doubt: Values
+    inverse_dof: Values
     """With few reports the noise is itself in doubt, and the quantiles grow like Student's."""
     through: Assumptions | None = None
     """Those under which the path is read, where it is a path of infection."""
@@ -50,7 +50,7 @@ class Positivity(NamedTuple):
     def _stretch(self, score: Values) -> Array:
         """Cornish and Fisher's terms, with that for the skewness damped far out, where it would turn back."""
         lean = self.skew * score
-        return 1 + (score**2 + 1) / 4 * self.doubt + lean / jnp.sqrt(1 + 4 * lean**2)
+        return 1 + (score**2 + 1) / 4 * self.inverse_dof + lean / jnp.sqrt(1 + 4 * lean**2)
 
     def _reading(self, path: Array) -> Array:
         return path if self.through is None else jnp.log(jnp.divide(*apparent(*shares(path), self.through)))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtest.arrays import Values
-from jaxtest.fitting.curves.neighbours import Neighbours
+from jaxtest.fitting.curves.nearby import Nearby
 from jaxtest.fitting.curves.observations import GaussianOfPrevalence, OfPositivity, OfPrevalence
 from jaxtest.fitting.curves.prior import AMPLITUDE
 from jaxtest.fitting.curves.weekdays import remove_weekday_pattern
@@ -58,29 +58,27 @@ def prepare(
     days: Array, positives: Array, negatives: Array, assumed: Assumptions | None, gaussian: bool = False
 ) -> Series:
     """With assumptions, which have a value per date, the path is of infection. With None, of positivity."""
-    neighbours = Neighbours.of(days, positives + negatives > 0)
-    explained, worth = (1.0, 1.0) if assumed is None else _foreseen(positives, negatives, assumed, neighbours)
+    nearby = Nearby.of(days, positives + negatives > 0)
+    explained, worth = (1.0, 1.0) if assumed is None else _foreseen(positives, negatives, assumed, nearby)
 
     # A weekday pattern that the assumptions explain is theirs to correct, so it stays in the counts.
     counts = positives * worth / explained, negatives * worth
     positives, negatives = (
-        jnp.where(neighbours.cadence < WEEK, without, given)
+        jnp.where(nearby.cadence < WEEK, without, given)
         for without, given in zip(remove_weekday_pattern(days, *counts), counts, strict=True)
     )
     finite = assumed is not None and assumed.sampled is not None
     pattern = _log_ratio(negatives, counts[1]) - _log_ratio(positives, counts[0]) if finite else None
     positives *= explained
 
-    near_positives, near_negatives, near_reports = neighbours.totals(
-        positives, negatives, neighbours.observed
-    )
+    near_positives, near_negatives, near_reports = nearby.totals(positives, negatives, nearby.observed)
     typical = near_positives / near_reports, near_negatives / near_reports
     each = jnp.ones_like(positives)
     series = Series(
         days=days,
-        unit=each * jnp.maximum(neighbours.cadence / WEEK, 1),
+        unit=each * jnp.maximum(nearby.cadence / WEEK, 1),
         counts=OfPositivity(positives, negatives),
-        information=neighbours.observed * typical[0] * typical[1] / (typical[0] + typical[1]),
+        information=nearby.observed * typical[0] * typical[1] / (typical[0] + typical[1]),
         exposure=each,
         centre=each * _log_odds(positives.sum(0), negatives.sum(0)),
         amplitude=each * AMPLITUDE,
@@ -89,7 +87,7 @@ def prepare(
     )
     if assumed is None:
         return series
-    return _of_infection(series, GaussianOfPrevalence if gaussian else OfPrevalence, assumed, neighbours)
+    return _of_infection(series, GaussianOfPrevalence if gaussian else OfPrevalence, assumed, nearby)
 
 
 def _log_odds(positives: Array, negatives: Array) -> Array:
@@ -102,7 +100,7 @@ def _log_ratio(one: Array, other: Array) -> Array:
 
 
 def _foreseen(
-    positives: Array, negatives: Array, assumed: Assumptions, neighbours: Neighbours
+    positives: Array, negatives: Array, assumed: Assumptions, nearby: Nearby
 ) -> tuple[Array, Array]:
     """What each date's assumptions imply at the prevalence of the dates around it.
 
@@ -110,11 +108,11 @@ def _foreseen(
     with replacement.
     """
     tests, (values, structure) = positives + negatives, jax.tree.flatten(assumed)
-    near_tests, near_positives, *weighted = neighbours.totals(tests, positives, *(tests * x for x in values))
+    near_tests, near_positives, *weighted = nearby.totals(tests, positives, *(tests * x for x in values))
     usual = jax.tree.unflatten(structure, [total / near_tests for total in weighted])
-    nearby, least = (near_positives + 0.5) / (near_tests + 1), 0.5 / near_tests
+    local, least = (near_positives + 0.5) / (near_tests + 1), 0.5 / near_tests
 
-    prevalence = corrected(nearby, 1 - nearby, usual)
+    prevalence = corrected(local, 1 - local, usual)
     positive, negative = apparent(*prevalence, assumed)
     usual_positive, usual_negative = apparent(*prevalence, usual)
     odds_ratio = (positive + least) / (negative + least) * (usual_negative + least) / (usual_positive + least)
@@ -122,12 +120,10 @@ def _foreseen(
     return odds_ratio, (tests * positive * negative + _ROUNDING_VARIANCE) / (variance + _ROUNDING_VARIANCE)
 
 
-def _of_infection(
-    series: Series, law: type[OfPrevalence], assumed: Assumptions, neighbours: Neighbours
-) -> Series:
+def _of_infection(series: Series, law: type[OfPrevalence], assumed: Assumptions, nearby: Nearby) -> Series:
     positives, negatives = series.counts
     tests = positives + negatives
-    near_tests, near_positives, near_negatives, false_positives, false_negatives = neighbours.totals(
+    near_tests, near_positives, near_negatives, false_positives, false_negatives = nearby.totals(
         tests, positives, negatives, tests * assumed.fpr, tests * assumed.fnr
     )
 
@@ -142,15 +138,15 @@ def _of_infection(
         allowed = error_rate + jnp.minimum(highest - false, 0) / near_tests
         return jnp.where(allowed < 0, 0, allowed), error_rate + excess, error
 
-    fpr, nearby, low_error = attainable(assumed.fpr, near_positives, false_positives)
+    fpr, local, low_error = attainable(assumed.fpr, near_positives, false_positives)
     fnr, _, high_error = attainable(assumed.fnr, near_negatives, false_negatives)
-    assumed, nearby = assumed._replace(fpr=fpr, fnr=fnr), jnp.clip(nearby, 0, 1)
-    # The search starts at the corrected positivity nearby, a margin inside what the error rates allow.
+    assumed, local = assumed._replace(fpr=fpr, fnr=fnr), jnp.clip(local, 0, 1)
+    # The search starts at the corrected positivity local, a margin inside what the error rates allow.
     infected, uninfected = corrected(
-        jnp.maximum(nearby, fpr + low_error / 2), jnp.maximum(1 - nearby, fnr + high_error / 2), assumed
+        jnp.maximum(local, fpr + low_error / 2), jnp.maximum(1 - local, fnr + high_error / 2), assumed
     )
     return series._replace(
-        counts=law(positives, negatives, assumed, nearby),
+        counts=law(positives, negatives, assumed, local),
         exposure=series.exposure if assumed.sampled is None else 1 - assumed.sampled,
         centre=jnp.full_like(tests, log(jnp.sum(tests * infected, 0) / jnp.sum(tests * uninfected, 0))),
         start=log(infected / uninfected),

@@ -5,8 +5,9 @@ The state is the path's level x and its growth g. At a rate r, which is one over
     dx = g dt + sqrt(roughness * 4r / 5) dW
     dg = -(2r g + r^2 x) dt + sqrt((1 - roughness) * 4r^3) dV
 
-so the level has variance 1 at any settings, and `roughness` is the walk's share of it. Without the walk this
-is the Matérn-3/2 process. The state is Markov, so the dates may have any spacing and the settings may change.
+so the level has variance 1 at any hyperparameters, and `roughness` is the walk's share of it. Without the
+walk this is the Matérn-3/2 process. The state is Markov, so the dates may have any spacing and the
+hyperparameters may change over time.
 """
 
 from typing import NamedTuple
@@ -25,21 +26,23 @@ _AGES = 1e7  # days in which even the slowest path is forgotten
 _TAIL_SERIES = (1 / 3, 1 / 12, 1 / 60, 1 / 360, 1 / 2520)
 
 
-class Settings(NamedTuple):
+class Hyperparameters(NamedTuple):
     rate: Values
+    """One over the timescale."""
     roughness: Values
+    """The random walk's share of the variance, from 0 to 1."""
 
 
 class Step(NamedTuple):
-    """From one date to the next, the state is multiplied by a matrix and gains a covariance."""
+    """The transition z' = F z + N(0, Q) from one date to the next: F by rows, then Q's upper triangle."""
 
     level_by_level: Array
     level_by_growth: Array
     growth_by_level: Array
     growth_by_growth: Array
-    of_level: Array
-    of_both: Array
-    of_growth: Array
+    level_variance: Array
+    covariance: Array
+    growth_variance: Array
 
 
 def spans_of(times: Array) -> Array:
@@ -47,9 +50,12 @@ def spans_of(times: Array) -> Array:
     return jnp.diff(times, axis=0, prepend=times[:1] - _AGES)
 
 
-def step_of(span: Array, settings: Settings) -> Step:
-    """The covariances are sums of the chances that a Poisson count of mean 2 r span reaches 1, 2 and 3."""
-    rate, roughness = settings
+def step_of(span: Array, hyperparameters: Hyperparameters) -> Step:
+    """The exact discretisation of the process over `span`. The arguments broadcast together.
+
+    Q is a weighted sum of the probabilities that a Poisson count of mean 2 r span is 1, 2, and 3 or more.
+    """
+    rate, roughness = hyperparameters
     u = jnp.minimum(rate * span, _FORGOTTEN)
     x, decay = 2 * u, jnp.exp(-u)
     one = decay**2 * x

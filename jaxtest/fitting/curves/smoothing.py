@@ -13,12 +13,12 @@ from jax.typing import ArrayLike
 
 from jaxtest.arrays import Values
 from jaxtest.fitting.curves.curve import Curve
+from jaxtest.fitting.curves.hyperparameters import PRIOR, along_grid
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.curves.path import Chain, Learned, Path, Site, fit_path
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import prepare
 from jaxtest.fitting.curves.prior import spans_of
-from jaxtest.fitting.curves.settings import PRIOR, along_grid
 from jaxtest.fitting.people.bounds import People, proven
 from jaxtest.fitting.people.exact import WINDOW, Counted, CountedPositivity, Date, count_people, wholeness
 from jaxtest.fitting.solver import Status
@@ -146,7 +146,7 @@ def _fit(counts: _Counts) -> _Fitted:
     converged = learned.status == Status.CONVERGED
 
     positivity = Positivity(
-        nan_unless(converged, path.median), path.variance, path.skew, learned.doubt[None], through
+        nan_unless(converged, path.median), path.variance, path.skew, learned.inverse_dof[None], through
     )
     prevalence = corrected(*shares(positivity.centre()), assumed)[0]
     evidence = nan_unless(converged, learned.log_evidence)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtest.fitting.curves.neighbours import at_places, moving_sums, order_from
+from jaxtest.fitting.curves.nearby import at_places, moving_sums, order_from
 from jaxtest.kernels.elementary import log
 from jaxtest.runtime.loops import once, running_totals
 

@@ -18,7 +18,7 @@ class Likelihood(NamedTuple):
     """The log-likelihood of each date near some path, under the noise as it is now thought to be."""
 
     near: Expansion
-    misfit: Array
+    half_deviance: Array
     """How far it is below its best, at that path."""
     noisy: Array
     """The noise's share of the dispersion."""
@@ -44,12 +44,18 @@ class Weeks(NamedTuple):
 @in_one_piece
 def pooled(weeks: Weeks, data: Likelihood) -> tuple[Weeks, Likelihood]:
     """The date that opens a week takes all its time and counts, which miss the path by one amount."""
-    (near, misfit, noisy), spans = data, weeks.spans
+    (near, half_deviance, noisy), spans = data, weeks.spans
     reported = (near.curvature > 0).astype(spans.dtype)
-    spans, around, slope, curvature, misfit, noisy, reports = weeks.totals(
-        spans, spans * near.around, near.slope, near.curvature, misfit, near.curvature * noisy, reported
+    spans, around, slope, curvature, half_deviance, noisy, reports = weeks.totals(
+        spans,
+        spans * near.around,
+        near.slope,
+        near.curvature,
+        half_deviance,
+        near.curvature * noisy,
+        reported,
     )
     span, precision = jax.tree.map(lambda x: jnp.where(x > 0, x, 1), (spans, curvature))
-    misfit = jnp.where(reports > 1, slope**2 / (2 * precision), misfit)
+    half_deviance = jnp.where(reports > 1, slope**2 / (2 * precision), half_deviance)
     near = Expansion(around / span, slope, curvature)
-    return weeks._replace(spans=spans), Likelihood(near, misfit, noisy / precision)
+    return weeks._replace(spans=spans), Likelihood(near, half_deviance, noisy / precision)

@@ -1,9 +1,13 @@
-"""Weighing the settings of a path by the counts.
+"""The posterior of a path's hyperparameters, by a switching Kalman filter over their grid.
 
-Each week the settings are drawn afresh with a small chance. A filter runs for each point of their grid, side
-by side, and takes in the others' beliefs as far as it may just have been drawn (the interacting multiple
-models of Blom and Bar-Shalom). Every peak of the evidence is thus weighed, and a few days of sudden growth
-can outweigh months of calm. Arrays have the grid on their first axis.
+Each week, with a small probability c, the hyperparameters are drawn afresh from their prior:
+
+    P(next = j | now = i) = (1 - c) [i = j] + c prior[j]
+
+The forward pass is the interacting multiple model filter (Blom and Bar-Shalom): one Kalman filter for each
+point of the grid, mixed by moment matching wherever a switch can occur. The backward pass is Kim's smoother.
+Every mode of the evidence is thus weighed, and a few days of sudden growth can outweigh months of calm.
+The filters' arrays are shaped (grid, *series).
 """
 
 from typing import NamedTuple
@@ -14,84 +18,90 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats
-from jaxtest.fitting.curves.kalman import Belief
-from jaxtest.fitting.curves.prior import Settings, Step, step_of
-from jaxtest.fitting.curves.settings import GRID, Weighed, along_grid, measures_of
+from jaxtest.fitting.curves.hyperparameters import GRID, HyperparameterPosterior, along_grid, measures_of
+from jaxtest.fitting.curves.kalman import Covariance, State, Vector
+from jaxtest.fitting.curves.prior import Hyperparameters, Step, step_of
 from jaxtest.fitting.curves.weeks import Likelihood, Weeks
 from jaxtest.runtime.loops import once, scan, when
 from jaxtest.sorted_rows import WEEK
 
 CHANGES_PER_DAY = 1e-4 / WEEK
-_SURE_OF_NOISE = 6.0  # the reports that the given noise counts for
+_PRIOR_REPORTS = 6.0  # the prior weight of the given overdispersion, in reports
 
 
 class _Filters(NamedTuple):
-    beliefs: Belief
-    louder: Array
-    """Its own estimate of the noise's variance, over the one given. Smoother settings need more noise."""
+    states: State
+    dispersion_ratio: Array
+    """Each filter's running estimate of the overdispersion, over the one given. Smooth paths need more."""
     reports: Array
-    """The number that this estimate rests on."""
+    """The effective number of reports behind that estimate."""
     fit: Array
     share: Array
-    """The evidence of the dates since the chances were last settled is e^fit times the root of this."""
+    """The likelihood of the dates since the probabilities were last updated is exp(fit) * sqrt(share)."""
 
-    def seeing(self, step: Step, data: Likelihood) -> "_Filters":
-        (near, misfit, noisy), forecast = data, once(self.beliefs.moved(step))
-        weight = 1 / (1 + noisy * (self.louder - 1))
+    def advance(self, step: Step, data: Likelihood) -> "_Filters":
+        """Predict and update, with the likelihood tempered by each filter's own dispersion."""
+        (near, half_deviance, noisy), forecast = data, once(self.states.predict(step))
+        weight = 1 / (1 + noisy * (self.dispersion_ratio - 1))
         date = near._replace(slope=weight * near.slope, curvature=weight * near.curvature)
-        fit, share = once(forecast.fit(date) - weight * misfit), weight * forecast.shrink(date)
+        fit, share = once(forecast.fit(date) - weight * half_deviance), weight * forecast.shrink(date)
 
-        telling = share * noisy * self.louder
+        telling = share * noisy * self.dispersion_ratio
         reports = self.reports + telling**2
-        louder = self.louder * (1 + telling * (jnp.maximum(-2 * fit, 0) - 1) / reports)
-        return _Filters(forecast.seeing(date), louder, reports, self.fit + fit, self.share * share)
+        dispersion_ratio = self.dispersion_ratio * (1 + telling * (jnp.maximum(-2 * fit, 0) - 1) / reports)
+        return _Filters(forecast.update(date), dispersion_ratio, reports, self.fit + fit, self.share * share)
 
 
 class _Mixture(NamedTuple):
     filters: _Filters
-    chances: Array
-    """As they were last settled."""
-    foreseen: Array
-    """The same after the settings have had their chance to change."""
+    probabilities: Array
+    """The filtered probability of each point of the grid, as of the last `settled`."""
+    predicted: Array
+    """The same after the Markov transition."""
     log_evidence: Array
 
     def settled(self) -> "_Mixture":
+        """Bayes' rule over the grid, with the likelihood that the filters have gathered."""
         filters = self.filters
         best = jax.lax.stop_gradient(filters.fit.max(0))
-        joint = once(self.foreseen * jnp.sqrt(filters.share) * jnp.exp(filters.fit - best))
+        joint = once(self.predicted * jnp.sqrt(filters.share) * jnp.exp(filters.fit - best))
         filters = filters._replace(fit=jnp.zeros_like(joint), share=jnp.ones_like(joint))
-        chances = joint / (whole := _total(joint))
-        return _Mixture(filters, chances, chances, self.log_evidence + best + jnp.log(whole))
+        probabilities = joint / (whole := _total(joint))
+        return _Mixture(filters, probabilities, probabilities, self.log_evidence + best + jnp.log(whole))
 
     def redrawn(self, change: Array, prior: Array) -> "_Mixture":
-        """Each filter is replaced by the mixture of all, as far as its settings are new."""
-        (beliefs, louder, *_), chances = self.filters, self.chances
-        foreseen = _foreseen(chances, change, prior)
-        new = change * prior / foreseen
-        level, growth = (_total(chances * own) - own for own in beliefs[:2])
-        covariance = (
-            own + new * (_total(chances * (own + gap)) - own + (1 - new) * gap)
-            for own, gap in zip(beliefs[2:], (level**2, level * growth, growth**2), strict=True)
+        """The mixing step: each filter takes the moments of the mixture of those that may switch to it."""
+        ((mean, covariance), dispersion_ratio, *_), probabilities = self.filters, self.probabilities
+        predicted = _transition(probabilities, change, prior)
+        new = change * prior / predicted
+        level, growth = (_total(probabilities * own) - own for own in mean)
+        mixed = (
+            own + new * (_total(probabilities * (own + gap)) - own + (1 - new) * gap)
+            for own, gap in zip(covariance, (level**2, level * growth, growth**2), strict=True)
         )
-        beliefs = Belief(beliefs.level + new * level, beliefs.growth + new * growth, *covariance)
+        states = State(Vector(mean.level + new * level, mean.growth + new * growth), Covariance(*mixed))
         filters = self.filters._replace(
-            beliefs=beliefs, louder=louder + new * (_total(chances * louder) - louder)
+            states=states,
+            dispersion_ratio=dispersion_ratio
+            + new * (_total(probabilities * dispersion_ratio) - dispersion_ratio),
         )
-        return self._replace(filters=filters, foreseen=foreseen)
+        return self._replace(filters=filters, predicted=predicted)
 
 
-def weigh(weeks: Weeks, data: Likelihood, prior: Array) -> Weighed:
-    """`prior` has a chance for each point of the grid."""
+def weigh(weeks: Weeks, data: Likelihood, prior: Array) -> HyperparameterPosterior:
+    """`data` is shaped (date, *series), and `prior` broadcasts to (grid, *series)."""
     spans = weeks.spans
     changes = 1 - 1 / (1 + CHANGES_PER_DAY * weeks.totals(spans)[0])
     last, before = _filter(spans, changes, data, prior)
-    moments, draws = _hindsight(last.chances, before, changes, prior)
-    return Weighed(moments, draws, last.log_evidence, _total(last.chances * last.filters.louder))
+    moments, draws = _smooth(last.probabilities, before, changes, prior)
+    return HyperparameterPosterior(
+        moments, draws, last.log_evidence, _total(last.probabilities * last.filters.dispersion_ratio)
+    )
 
 
 def _filter(spans: Array, changes: Array, data: Likelihood, prior: Array) -> tuple[_Mixture, Array]:
-    """The mixture after the last date, and the chances before each date on which the settings may change."""
-    grid = Settings(*(along_grid(values, spans[0]) for values in GRID))
+    """The mixture after the last date, and the filtered probabilities before each possible switch."""
+    grid = Hyperparameters(*(along_grid(values, spans[0]) for values in GRID))
     # Most of the work is left out on the dates where no series needs it.
     seen = _in_any(spans + data.near.curvature)
     settles = _in_any(changes) | seen & (jnp.cumsum(seen) % WEEK == 2)  # before `share` can underflow
@@ -101,17 +111,17 @@ def _filter(spans: Array, changes: Array, data: Likelihood, prior: Array) -> tup
         mixture, stride, (seen, settles, span, change, date) = last[0], last[1:], at
         mixture = when(settles, lambda mixture: mixture.settled().redrawn(change, prior), mixture)
         stride = when(seen & jnp.any(span != stride[0]), lambda _: (span, step_of(span, grid)), stride)
-        filters = when(seen, lambda filters: filters.seeing(stride[1], date), mixture.filters)
-        return (mixture._replace(filters=filters), *stride), mixture.chances
+        filters = when(seen, lambda filters: filters.advance(stride[1], date), mixture.filters)
+        return (mixture._replace(filters=filters), *stride), mixture.probabilities
 
     one = jnp.ones((len(prior), *spans.shape[1:]), spans.dtype)
-    filters = _Filters(Belief(*[0 * one] * 5), one, _SURE_OF_NOISE * one, 0 * one, one)
+    filters = _Filters(State.filled(0 * one), one, _PRIOR_REPORTS * one, 0 * one, one)
     first = _Mixture(filters, one, prior * one, 0 * one[0]), -one[0], Step(*[one] * 7)
     (last, *_), before = scan(advance, first, (seen, settles, spans, changes, data))
     return last.settled(), before
 
 
-def _hindsight(last: Array, before: Array, changes: Array, prior: Array) -> tuple[tuple[Array, ...], Array]:
+def _smooth(last: Array, before: Array, changes: Array, prior: Array) -> tuple[tuple[Array, ...], Array]:
     """The moments at each date and the draws, given all dates (Kim's smoother)."""
 
     @jax.checkpoint
@@ -119,7 +129,7 @@ def _hindsight(last: Array, before: Array, changes: Array, prior: Array) -> tupl
         needed, before, change = at
 
         def back(later: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            gain = later[0] / _foreseen(before, change, prior)
+            gain = later[0] / _transition(before, change, prior)
             earlier = once(before * ((1 - change) * gain + change * _total(prior * gain)))
             earlier = jnp.where(change > 0, earlier, later[0])
             return earlier, _total(earlier, measures_of(GRID)), later[2] + change * prior * gain
@@ -136,8 +146,8 @@ def _in_any(amounts: Array) -> Array:
     return jnp.sum(amounts, tuple(range(1, amounts.ndim))) != 0
 
 
-def _foreseen(chances: Array, change: Array, prior: Array) -> Array:
-    return (1 - change) * chances + change * prior + float(jnp.finfo(chances.dtype).tiny) ** 0.25
+def _transition(probabilities: Array, change: Array, prior: Array) -> Array:
+    return (1 - change) * probabilities + change * prior + float(jnp.finfo(probabilities.dtype).tiny) ** 0.25
 
 
 def _total(values: Array, weights: Floats | None = None) -> Array:

@@ -123,7 +123,8 @@ def _log_foreseen(date: Date, edges: Array) -> Array:
     path, site, population = date.path, date.site, date.people.population
     used = date.positives + date.negatives > 0
     cavity = path._replace(
-        median=path.median + used * site.pull, variance=path.variance / jnp.where(used, site.free, 1)
+        median=path.median + used * site.cavity_offset,
+        variance=path.variance / jnp.where(used, site.one_minus_leverage, 1),
     )
     score = cavity.score(*_reading(edges, population, date.assumed))
 

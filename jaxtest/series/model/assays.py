@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.fitting.curves.hyperparameters import SMOOTH
 from jaxtest.fitting.curves.kalman import Gaussian
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import Series
 from jaxtest.fitting.curves.prior import AMPLITUDE
-from jaxtest.fitting.curves.settings import SMOOTH
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.runtime.batching import picked
 from jaxtest.series.model.paths import Baseline, Paths, leaning_on, prepare_rows, solve_rows
@@ -71,11 +71,16 @@ class Streams(NamedTuple):
         path, chains, learned = solve_rows(rows, self.series, self.borrow)
         series, days = self.series[first], rows.days[first].astype(np.int64)
         positivity = Positivity(
-            path.median[first], path.variance[first], path.skew[first], learned.doubt[series]
+            path.median[first], path.variance[first], path.skew[first], learned.inverse_dof[series]
         )
-        perfect, of_infection = Assumptions(*np.zeros((3, len(first)))), np.ones(len(learned.doubt), bool)
+        perfect, of_infection = (
+            Assumptions(*np.zeros((3, len(first)))),
+            np.ones(len(learned.inverse_dof), bool),
+        )
         outlier = self.outlier | path.outlier[np.argsort(self.order)]
-        pull, curvature = (np.bincount(date, x).astype(float) for x in (path.pull, path.chain.curvature))
+        gradient, curvature = (
+            np.bincount(date, x).astype(float) for x in (path.gradient, path.chain.curvature)
+        )
         return Paths(
             series,
             days,
@@ -85,7 +90,7 @@ class Streams(NamedTuple):
             of_infection,
             learned,
             outlier,
-            pull,
+            gradient,
             curvature,
         )
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.fitting.curves.hyperparameters import PRIOR
 from jaxtest.fitting.curves.path import Learned
-from jaxtest.fitting.curves.settings import PRIOR
 from jaxtest.fitting.solver import Status
 from jaxtest.sorted_rows import each_row, starts_of
 

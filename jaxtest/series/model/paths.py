@@ -10,12 +10,12 @@ from jax import Array
 
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.assumptions.levels import Z_95
+from jaxtest.fitting.curves.hyperparameters import PRIOR
 from jaxtest.fitting.curves.kalman import Gaussian
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.curves.path import Learned, Path, Site, fit_path
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import Series, prepare
-from jaxtest.fitting.curves.settings import PRIOR
 from jaxtest.kernels.positivity import Assumptions, corrected
 from jaxtest.runtime.batching import Progress, map_rows, map_series, picked
 from jaxtest.runtime.compiling import of_series, sharded
@@ -54,21 +54,22 @@ class Paths(NamedTuple):
     learned: Learned
     outlier: Mask
     """For each report: whether it kept less than half of its weight."""
-    pull: Floats
+    gradient: Floats
     curvature: Floats
     site: Site | None = None
 
     @property
     def readings(self) -> Readings:
-        return Readings(self.positivity, self.pull, self.curvature)
+        return Readings(self.positivity, self.gradient, self.curvature)
 
     def with_deviation(self, own: Deviation, *others: Deviation) -> "Paths":
         """`own` replaces the paths' deviation. The uncertainty in the noise applies to that part alone."""
         deviation = Sum((own, *others))
         variance = deviation.variance
-        doubt = self.positivity.doubt * own.variance / variance
+        inverse_dof = self.positivity.inverse_dof * own.variance / variance
         return self._replace(
-            positivity=self.positivity._replace(variance=variance, doubt=doubt), deviation=deviation
+            positivity=self.positivity._replace(variance=variance, inverse_dof=inverse_dof),
+            deviation=deviation,
         )
 
     def as_normal(self) -> tuple[Gaussian, Gaussian]:
@@ -111,11 +112,11 @@ def _fit_paths(
         learned = jax.tree.map(functools.partial(_interleaved, changing), by_series, of_steady)
 
     learned = _where_tested(learned, reports.series, reports.tested)
-    doubt = each_row(learned.doubt, reports.series)
-    positivity = Positivity(path.median, path.variance, path.skew, doubt, through)
+    inverse_dof = each_row(learned.inverse_dof, reports.series)
+    positivity = Positivity(path.median, path.variance, path.skew, inverse_dof, through)
     chains = Chains(reports.series, path.variance, path.chain)
     series, days, *_, assumed = reports
-    counted = path.outlier, path.pull, path.chain.curvature, path.site
+    counted = path.outlier, path.gradient, path.chain.curvature, path.site
     return Paths(series, days, positivity, assumed, chains, changing, learned, *counted)
 
 

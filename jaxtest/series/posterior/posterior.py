@@ -24,7 +24,7 @@ class Readings(NamedTuple):
     """The path, and what each date's own counts say of it. A forecast learns from these how paths move."""
 
     path: Positivity
-    pull: Floats
+    gradient: Floats
     """The slope of the date's log-likelihood at the path's median."""
     curvature: Floats
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats, Mask, Values
-from jaxtest.fitting.curves.kalman import Belief, Expansion
+from jaxtest.fitting.curves.kalman import Covariance, Expansion, State, Vector
 from jaxtest.fitting.curves.prior import AMPLITUDE, Step
 from jaxtest.kernels.elementary import log
 from jaxtest.runtime.batching import map_rows
@@ -48,20 +48,21 @@ class Outlook(NamedTuple):
     """With a value for each path, averaged over the filters."""
 
     day: Values
-    belief: Belief
+    state: State
     of_growth: Values
     of_walk: Values
     pace: Pace
 
     def on(self, day: Values) -> tuple[Values, Values]:
         """The level's change since the last date, and the variance that it has gained."""
-        later = self.belief.moved(_step(day - self.day, self.pace, self.of_growth, self.of_walk))
-        return later.level - self.belief.level, np.maximum(later.of_level - self.belief.of_level, 0)
+        later = self.state.predict(_step(day - self.day, self.pace, self.of_growth, self.of_walk))
+        gained = later.covariance.level - self.state.covariance.level
+        return later.mean.level - self.state.mean.level, np.maximum(gained, 0)
 
 
 def learn_outlook(past: Past, pace: Pace, borrowing: Mask) -> Outlook:
     """The paths that are `borrowing` learn their prior over the filters together."""
-    evidence, beliefs = map_rows(_filter, past, pace, costly=True)
+    evidence, states = map_rows(_filter, past, pace, costly=True)
     likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
     usual = _PRIOR / _PRIOR.sum()
     borrowed = likelier(usual, likelihood[borrowing], np.ones(borrowing.sum()), usual, _BORROWINGS)
@@ -71,10 +72,10 @@ def learn_outlook(past: Past, pace: Pace, borrowing: Mask) -> Outlook:
     def mean(values: Values) -> Floats:
         return np.sum(weights * values, axis=1)
 
-    level, growth = (values - mean(values)[:, None] for values in beliefs[:2])
-    between = 0, 0, level**2, level * growth, growth**2
-    belief = Belief(*(mean(own + more) for own, more in zip(beliefs, between, strict=True)))  # type: ignore[arg-type]
-    return Outlook(past.days[:, -1], belief, mean(_GROWTH**2), mean(_WALK**2), pace)
+    level, growth = (values - mean(values)[:, None] for values in states.mean)
+    between = Covariance(level**2, level * growth, growth**2)
+    state = jax.tree.map(mean, State(states.mean, jax.tree.map(np.add, states.covariance, between)))
+    return Outlook(past.days[:, -1], state, mean(_GROWTH**2), mean(_WALK**2), pace)
 
 
 def _step(days: Values, pace: Pace, of_growth: Values, of_walk: Values) -> Step:
@@ -92,27 +93,27 @@ def _step(days: Values, pace: Pace, of_growth: Values, of_walk: Values) -> Step:
 
 
 @sharded
-def _filter(past: Past, pace: Pace) -> tuple[Array, Belief]:
+def _filter(past: Past, pace: Pace) -> tuple[Array, State]:
     """Both are shaped (path, filter)."""
     of_growth, of_walk, of_noise = (sizes[:, None] ** 2 for sizes in (_GROWTH, _WALK, _NOISE))
 
-    def advance(
-        last: tuple[Array, Belief], date: tuple[Array, Expansion]
-    ) -> tuple[tuple[Array, Belief], None]:
+    def advance(last: tuple[Array, State], date: tuple[Array, Expansion]) -> tuple[tuple[Array, State], None]:
         days, (around, slope, curvature) = date
-        belief, tempered = (
-            last[1].moved(_step(days, pace, of_growth, of_walk)),
+        state, tempered = (
+            last[1].predict(_step(days, pace, of_growth, of_walk)),
             1 / (1 + curvature * of_noise),
         )
         reading = Expansion(around, slope * tempered, curvature * tempered)
         fit = (
-            belief.fit(reading)
-            + (log(belief.shrink(reading) * tempered) + slope**2 * of_noise * tempered) / 2
+            state.fit(reading) + (log(state.shrink(reading) * tempered) + slope**2 * of_noise * tempered) / 2
         )
-        return (last[0] * _KEPT ** (days / pace.unit) + fit, belief.seeing(reading)), None
+        return (last[0] * _KEPT ** (days / pace.unit) + fit, state.update(reading)), None
 
     zero = jnp.zeros((len(_PRIOR), len(past.days)))
-    first = Belief(zero + past.readings.around[:, 0], zero, zero + AMPLITUDE**2, zero, zero + of_growth)
+    first = State(
+        Vector(zero + past.readings.around[:, 0], zero),
+        Covariance(zero + AMPLITUDE**2, zero, zero + of_growth),
+    )
     dates = jnp.diff(past.days, prepend=past.days[:, :1]), past.readings
     return jax.tree.map(
         jnp.transpose, jax.lax.scan(advance, (zero, first), jax.tree.map(jnp.transpose, dates))[0]

@@ -32,7 +32,7 @@ def paths_ahead(
     series = timeline.series[last]
     rows, real = newest(timeline.starts[series], last)
     counted = Expansion(
-        readings.path.median[rows], readings.pull[rows] * real, readings.curvature[rows] * real
+        readings.path.median[rows], readings.gradient[rows] * real, readings.curvature[rows] * real
     )
     own, unit = Past(timeline.dates.days[rows], counted), np.maximum(timeline.steps[series], WEEK) * 1.0
     pace, peers = Pace(unit, np.full(len(last), _PERSISTENCE)), _peers(timeline, series)
@@ -45,7 +45,7 @@ def paths_ahead(
             parts.common, Pace(units, 0 * units + _PERSISTENCE), np.zeros(len(units), bool)
         )
         own.readings.around[among], pace.persistence[among] = parts.departures.readings.around, _OF_DEPARTURES
-        level[among], since[among] = common.belief.level[peers[among]] - parts.since, parts.since
+        level[among], since[among] = common.state.mean.level[peers[among]] - parts.since, parts.since
         shares = among[which]
         change[shares], gained[shares] = picked(common, peers[which][shares]).on(days[shares])
 
@@ -53,7 +53,7 @@ def paths_ahead(
     own_change, own_gain = picked(outlook, which).on(days)
     fitted = picked(readings.path, last)
     reach = np.sqrt(fitted.variance)
-    shift = np.clip(level + outlook.belief.level - fitted.median, -reach, reach) + since
+    shift = np.clip(level + outlook.state.mean.level - fitted.median, -reach, reach) + since
     change += own_change + shift[which] * np.minimum((days - own.days[which, -1]) / unit[which], 1)
     fitted = picked(fitted, which)
     variance = fitted.variance + gained + own_gain

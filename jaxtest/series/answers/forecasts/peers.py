@@ -31,7 +31,7 @@ def split(past: Past, noise: Floats, peers: Integers) -> Split:
 
     The common path is built from the mean of the series' changes, so they may come and go, on any dates.
     """
-    days, (level, pull, curvature) = past.days, past.readings
+    days, (level, gradient, curvature) = past.days, past.readings
     first, cell = distinct_dates(np.repeat(peers, WINDOW), days.ravel())
     cell, owner, dates = cell.reshape(days.shape), peers[first // WINDOW], days.ravel()[first]
     weight = np.broadcast_to(1 / (np.median(noise, axis=1, keepdims=True) + _OWN_VARIANCE), days.shape)
@@ -52,7 +52,7 @@ def split(past: Past, noise: Floats, peers: Integers) -> Split:
     total = np.bincount(cell.ravel(), weight.ravel())
     share = weight / np.where(total > 0, total, 1)[cell]
     residual, variance = (
-        np.bincount(cell.ravel(), x.ravel()) for x in (share * noise * pull, share**2 * noise)
+        np.bincount(cell.ravel(), x.ravel()) for x in (share * noise * gradient, share**2 * noise)
     )
     precision = (total > 0) / np.where(total > 0, variance, 1)
 
@@ -62,5 +62,5 @@ def split(past: Past, noise: Floats, peers: Integers) -> Split:
     common = Past(
         dates[rows], Expansion(path[rows], (precision * residual)[rows] * real, precision[rows] * real)
     )
-    departures = Past(days, Expansion(level - (path + residual)[cell], pull, curvature))
+    departures = Past(days, Expansion(level - (path + residual)[cell], gradient, curvature))
     return Split(common, departures, path[ends[peers]] - path[cell[:, -1]])

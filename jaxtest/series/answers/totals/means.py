@@ -141,7 +141,7 @@ def _fitted_together(
     in the path's score.
     """
     weights, noise, slope = means.weights, parts.noise(series), slope / np.sqrt(parts.path.variance)
-    residual = weights @ (slope * noise * parts.pull) / scale.slope
+    residual = weights @ (slope * noise * parts.gradient) / scale.slope
     variance = weights.power(2) @ (slope**2 * noise) / scale.slope**2
     counted, share = (weights @ parts.curvature > 0) & (variance > 0), expit(scale.median)
     tests = np.where(counted, 1 / np.maximum(variance * share * (1 - share), 1 / _MOST_TESTS), 0)
@@ -151,4 +151,4 @@ def _fitted_together(
     # Should that fit fail, it says nothing.
     sound = each_row(paths.learned.status == Status.CONVERGED, means.series)
     path = paths.positivity._replace(median=np.where(sound, paths.positivity.median, np.nan))
-    return Readings(path, np.where(sound, paths.pull, 0), np.where(sound, paths.curvature, 0))
+    return Readings(path, np.where(sound, paths.gradient, 0), np.where(sound, paths.curvature, 0))

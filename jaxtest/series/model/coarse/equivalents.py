@@ -45,7 +45,7 @@ def _predicted(paths: Paths) -> Pair:
     """The Beta distribution of each report's chance of a positive, noise included, from the other reports."""
     law = paths.positivity
     variance = 1 / np.maximum(1 / law.variance - paths.curvature, 1 / AMPLITUDE**2)
-    mean = law.median - variance * paths.pull
+    mean = law.median - variance * paths.gradient
     variance += each_row(paths.learned.noise, paths.series) ** 2
     return 1 / (variance * expit(-mean)) + 0.5, 1 / (variance * expit(mean)) + 0.5
 

@@ -88,12 +88,12 @@ def _at(posterior: Posterior, shown: Integers, ends: Integers, middles: Integers
     """At these dates only. What a window's counts say of the path is kept at the date of its row."""
     assert posterior.readings is not None
     path, *said = posterior.readings
-    pull, curvature = np.zeros((2, len(shown)))
-    pull[ends], curvature[ends] = (values[middles] for values in said)
+    gradient, curvature = np.zeros((2, len(shown)))
+    gradient[ends], curvature[ends] = (values[middles] for values in said)
     return posterior._replace(
         prevalence=picked(posterior.prevalence, shown),
         deviations=tuple(Shared(each, shown) for each in posterior.deviations),
-        readings=Readings(picked(path, shown), pull, curvature),
+        readings=Readings(picked(path, shown), gradient, curvature),
     )
 
 

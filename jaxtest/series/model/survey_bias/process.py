@@ -187,7 +187,7 @@ def _solve_mode(survey: Survey, settings: Array) -> tuple[Solution, Array]:
 
     def objective(pull: Array) -> Array:
         bias = covariance @ pull
-        return jnp.sum(survey.counts.misfit(survey.routine.mean - bias)) + pull @ bias / 2
+        return jnp.sum(survey.counts.half_deviance(survey.routine.mean - bias)) + pull @ bias / 2
 
     def quadratic(pull: Array) -> Quadratic:
         root, reading = _whitened(survey, covariance @ pull)

@@ -31,7 +31,7 @@ _MOST_LEVERAGE = 0.999
 _SCORINGS = 3
 
 
-class Noise(NamedTuple):
+class Overdispersion(NamedTuple):
     level: Array
     """The variance of the noise in the series as a whole."""
     variance: Array
@@ -39,12 +39,12 @@ class Noise(NamedTuple):
     trust: Array
 
     @staticmethod
-    def first(series: Series) -> "Noise":
+    def first(series: Series) -> "Overdispersion":
         each = jnp.ones_like(series.start)
-        return Noise(each[0] * _FIRST_NOISE**2, each * _FIRST_NOISE**2, each)
+        return Overdispersion(each[0] * _FIRST_NOISE**2, each * _FIRST_NOISE**2, each)
 
-    def times(self, factor: Array) -> "Noise":
-        return Noise(self.level * factor, self.variance * factor, self.trust)
+    def times(self, factor: Array) -> "Overdispersion":
+        return Overdispersion(self.level * factor, self.variance * factor, self.trust)
 
     def weights(self, series: Series) -> Array:
         return self.trust * tempering(series.information, self.variance * series.exposure**2)
@@ -96,7 +96,9 @@ class _Surprise(NamedTuple):
 
 
 @in_one_piece
-def learn_noise(series: Series, path: Gaussian, misfit: Array, last: Noise) -> Noise:
+def learn_overdispersion(
+    series: Series, path: Gaussian, misfit: Array, last: Overdispersion
+) -> Overdispersion:
     """From the scatter about a path that was fitted under `last`, and its `misfit`, by Fisher scoring."""
     weight = last.weights(series)
     free = 1 - jnp.minimum(weight * series.counts.curvature(path.mean) * path.variance, _MOST_LEVERAGE)
@@ -126,7 +128,7 @@ def learn_noise(series: Series, path: Gaussian, misfit: Array, last: Noise) -> N
         return jnp.maximum((_STEADINESS * level + seen) / (_STEADINESS + reports), level / 25), None
 
     variance = jax.lax.scan(of_dates, jnp.full_like(weight, level), length=2)[0]
-    return Noise(level, variance, surprise.trust(variance * exposed))
+    return Overdispersion(level, variance, surprise.trust(variance * exposed))
 
 
 def _fading_sums(values: tuple[Array, ...], kept: Array) -> tuple[Array, ...]:

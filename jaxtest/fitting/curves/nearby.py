@@ -53,7 +53,7 @@ def _flat(places: Array) -> Array:
     return places * series + jnp.arange(series, dtype=places.dtype).reshape(places.shape[1:])
 
 
-class Neighbours(NamedTuple):
+class Nearby(NamedTuple):
     """The reports within about two weeks of each date. A date without one has those of the report before."""
 
     observed: Array
@@ -65,7 +65,7 @@ class Neighbours(NamedTuple):
     """The median of the whole days from one report to the next."""
 
     @staticmethod
-    def of(days: Array, observed: Array) -> "Neighbours":
+    def of(days: Array, observed: Array) -> "Nearby":
         seen, places = running_totals(observed.astype(jnp.int32)), places_in(days)
         order = order_from(jnp.where(observed, seen - 1, seen[-1] + places - seen))
         gaps = jnp.diff(at_places(jax.lax.stop_gradient(days), order), axis=0)
@@ -74,7 +74,7 @@ class Neighbours(NamedTuple):
         cadence = first_count(
             lambda gap: 2 * jnp.sum(between & (gaps <= gap), 0) >= seen[-1] - 1, 0 * longest, longest
         )
-        return Neighbours(observed, order, jnp.maximum(seen - 1, 0), cadence)
+        return Nearby(observed, order, jnp.maximum(seen - 1, 0), cadence)
 
     def totals(self, *values: Array) -> list[Array]:
         """Of each of the values, with triangular weights that are 1 at the date itself."""
