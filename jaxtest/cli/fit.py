@@ -26,6 +26,9 @@ class Files(Outputs):
     series_output: Annotated[Path | None, file("Write the status and diagnostics of each series.")] = None
     bias_output: Annotated[Path | None, file("Write the bias learned from a survey or another assay.")] = None
     bias_plot: Annotated[Path | None, file("Draw that learned bias.")] = None
+    coefficients_output: Annotated[
+        Path | None, file("Write the slope of each covariate, in log odds per unit.")
+    ] = None
 
 
 def fit(
@@ -59,9 +62,14 @@ def fit(
     from jaxtest.tables.write import write_table
 
     counts = Input(data, **reading)
-    tables = [files.output, files.series_output, files.bias_output, *answers.tables()]
+    tables = [files.output, files.series_output, files.bias_output, files.coefficients_output]
+    tables += answers.tables()
+    if files.coefficients_output and not sharing.covariates:
+        raise InputError("--coefficients-output needs --covariates.")
     pictures = [files.plot, files.bias_plot]
-    check_files([counts, sharing.survey], tables, pictures, files.report, answers.total_report)
+    check_files(
+        [counts, sharing.survey, sharing.neighbours], tables, pictures, files.report, answers.total_report
+    )
     warn_of_idle_population(model.population, model.sampling, used=bool(sharing.survey) or answers.has_totals)
     result = jaxtest.fit(counts, **stated, **columns, **model, **sharing.arguments(counts), **hardware)
     if result.bias is None and (files.bias_output or files.bias_plot):
@@ -73,6 +81,8 @@ def fit(
             write_table(result.series, files.series_output)
         if result.bias is not None and files.bias_output:
             write_table(result.bias, files.bias_output)
+        if result.coefficients is not None and files.coefficients_output:
+            write_table(result.coefficients, files.coefficients_output)
         if files.bias_plot:
             _draw_bias(result, files.bias_plot)
         if files.report:

@@ -84,7 +84,12 @@ def sweep(
     from jaxtest.tables.write import write_table
 
     counts = Input(data, **reading)
-    check_files([counts, sharing.survey], [files.output, files.summary_output], [files.plot], files.report)
+    check_files(
+        [counts, sharing.survey, sharing.neighbours],
+        [files.output, files.summary_output],
+        [files.plot],
+        files.report,
+    )
     warn_of_idle_population(model.population, model.sampling, used=bool(sharing.survey))
     page: dict[str, Any] = {name: files[name] for name in ("report", "title", "source")}
     swept = jaxtest.sweep(

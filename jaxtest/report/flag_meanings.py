@@ -27,6 +27,8 @@ MEANINGS = {
         "set_aside": "Not used. The curve passes over the row.",
         "withheld": "No estimate is given. Another flag says why.",
         "no_data_nearby": "No usable counts are near enough in time to give an estimate.",
+        "borrowed": "The series has no usable counts near this date, so the estimate comes from what it "
+        "shares with other series.",
         "not_converged": "The fit did not converge. The status of the series says why.",
         "forecast": "The date is after the last usable counts, so the estimate carries the curve forward.",
         "too_short": "The counts span less time than the forecast would look ahead.",
@@ -35,6 +37,8 @@ MEANINGS = {
         "part_interpolated": "A series of this total has no row for the date, so its curve is read "
         "between the dates on either side.",
         "part_forecast": "For some series of this total, the date is after the last usable counts.",
+        "part_borrowed": "Some series of this total have no usable counts near the date, and are estimated "
+        "from other series.",
         "clipped": "The estimate fell outside 0 to 100%, and was moved to the nearer end.",
         "lower_clipped": "The lower limit fell below 0, and was moved there.",
         "upper_clipped": "The upper limit rose above 100%, and was moved there.",

@@ -12,10 +12,12 @@ from jaxtest.assumptions.rates_and_bias import Assumption, Stated
 from jaxtest.errors import InputError, prefixed
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.report.assumed import in_words, rates_in_words, survey_rates_in_words
-from jaxtest.series.inputs import Design, Inputs, series_of
+from jaxtest.series.inputs import Inputs, series_of
 from jaxtest.series.model.problem import Method, Problem, Uncertain
+from jaxtest.series.sharing import Sharing
 from jaxtest.tables.counts.pools import Pools
 from jaxtest.tables.counts.ranges import Ranges
+from jaxtest.tables.table import how_many
 
 LEARNED_BIAS = "Learned bias"
 """The label of a bias that a survey shows."""
@@ -66,7 +68,7 @@ def pose(
         inputs.people,
         smooth=design.smooth,
         finite=design.sampling == "without-replacement" and design.method != "gaussian",
-        method=Method(gaussian=design.method != "exact", borrow=design.borrow),
+        method=Method(gaussian=design.method != "exact", borrow=inputs.borrow),
         z=standard_score(design.level),
         assay=None if assays is None else np.unique(assays, return_inverse=True)[1][rows.series],
         group=inputs.group,
@@ -77,7 +79,11 @@ def pose(
         window=design.window or 1,
         pools=inputs.pools,
     )
-    return Posed(problem, _in_words(stated, of_survey, list(by_assay), design))
+    if inputs.sharing is not None:
+        labels, touching, covariates = inputs.sharing
+        neighbours = (touching.pairs, touching.place) if touching and len(touching.pairs) else None
+        problem = problem._replace(shared=labels, neighbours=neighbours, covariates=covariates)
+    return Posed(problem, _in_words(stated, of_survey, list(by_assay), inputs))
 
 
 def _check_alike_in_a_date(inputs: Inputs, pools: Pools, stated: list[Stated]) -> None:
@@ -145,8 +151,9 @@ def _uncertain(holding: list[tuple[Stated, Mask | bool]], of_survey: Stated | No
 
 
 def _in_words(
-    stated: Stated, of_survey: Stated | None, assays: list[str], design: Design
+    stated: Stated, of_survey: Stated | None, assays: list[str], inputs: Inputs
 ) -> list[tuple[str, str]]:
+    design = inputs.design
     words, bias = list(rates_in_words(stated, assays)), in_words(stated.bias, assays)
     if of_survey is None:
         words.append(("Bias", bias))
@@ -163,4 +170,20 @@ def _in_words(
         words.append(("Counts", f"each row sums {design.window} days"))
     if design.pool_size is not None:
         words.append(("Counts", "of pools, while the prevalence is among their members"))
-    return [*words, ("Model", "; ".join(model))]
+    return [*words, ("Model", "; ".join(model)), *_sharing_in_words(inputs)]
+
+
+def _sharing_in_words(inputs: Inputs) -> list[tuple[str, str]]:
+    if not inputs.borrow:
+        return []
+    labels, neighbours, covariates = inputs.sharing or Sharing((), None, {})
+    curves = ["one for all series", *(f"one for each {name} ({of.max() + 1:,})" for name, of in labels)]
+    words = [("Shared curves", "; ".join(curves))]
+    if neighbours is not None:
+        pairs, islands = neighbours.pairs, len(np.setdiff1d(neighbours.place, neighbours.pairs))
+        alone = f", and {how_many(islands, 'place')} without any" if islands else ""
+        touching = f"{how_many(len(pairs), 'pair')} by {neighbours.column}{alone}"
+        words.append(("Neighbours", f"places that touch tend to be alike ({touching})"))
+    if covariates:
+        words.append(("Covariates", f"{', '.join(covariates)} (linear in the log odds, alike in all series)"))
+    return words

@@ -15,6 +15,7 @@ from jaxtest.series.result import FitResult
 from jaxtest.series.tables import assemble
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.input import Source
+from jaxtest.tables.maps.neighbours import Geography
 
 
 @on_device
@@ -53,6 +54,9 @@ def fit(
     running: str | None = None,
     window: int | None = None,
     pool_size: Value | None = None,
+    shared: Names = None,
+    neighbours: Geography | None = None,
+    covariates: Names = None,
 ) -> FitResult:
     """Estimate prevalence over time from counts of tests and positives.
 
@@ -83,8 +87,8 @@ def fit(
             `population` by themselves.
         sampling: "with-replacement", or "without-replacement" if nobody is tested twice for one row.
         survey: A table of dated counts from random samples, from which to learn the bias.
-        group: The column or columns that put the series in groups, such as regions. A series takes the shape
-            of its curve partly from its group, and a survey is matched to the groups.
+        group: The column or columns that put the series in groups, such as regions. Each group gets a curve,
+            as with `shared`, and a survey is matched to the groups. Several columns name one group together.
         survey_fpr: The false-positive rate of the survey's test, if it differs from `fpr`.
         survey_fnr: The false-negative rate of the survey's test, if it differs from `fnr`.
         survey_specificity: The specificity of the survey's test, in place of `survey_fpr`.
@@ -96,11 +100,17 @@ def fit(
         device: "cpu", "gpu", or "auto" for a GPU if there is one. All devices of that kind share the work.
         precision: "float64", or "float32" for smooth fits with up to a million tests a row.
         client: A Dask client, or the address of a scheduler, whose workers share the series.
-        borrow: Whether to learn from all the series together how much to smooth each of them.
+        borrow: Whether all series get a common curve, whose size is learned, and learn together how much to
+            smooth. `group`, `shared`, `neighbours` and `covariates` imply it.
         running: "tests" or "positives", if only that count is cumulative.
         window: The number of days, if each row is a rolling sum that ends on its date.
         pool_size: The number of specimens in each pool, as a number or a column, if the tests are of pools.
             The error rates are then those of the test on a pool.
+        shared: Columns that are constant within a series, such as a region or an age band. Each value of each
+            column gets a curve, which its series share. The columns may be nested or crossed.
+        neighbours: The places that touch, which tend to be alike. Give pairs of values of one `by` column, as
+            a table or a file with two columns, or give the boundaries as GeoJSON, in a file or a dict.
+        covariates: Numeric columns that help to predict the prevalence. Each has one slope in log odds.
 
     Returns:
         A `FitResult`. Its table `estimates` has the `by` columns, `date`, `tests`, `positives`, `prevalence`,
@@ -120,8 +130,8 @@ def fit(
     counted = {"date": date, "tests": tests, "positives": positives}
     counted |= {"negatives": negatives, "positivity": positivity}
     design = Design(smooth, method, sampling, population, level, borrow, window, pool_size)
-    columns = Columns(by, group, assay, counted, cumulative, running)
-    inputs = read_inputs(data, survey, columns, design)
+    columns = Columns(by, group, assay, counted, cumulative, running, shared, covariates)
+    inputs = read_inputs(data, survey, columns, design, neighbours)
     ranges = check_coarse_counts(inputs, running=columns.any_cumulative)
     stated = Stated.of(bias=bias, fpr=fpr, fnr=fnr, specificity=specificity, sensitivity=sensitivity)
     of_survey = {"fpr": survey_fpr, "fnr": survey_fnr}

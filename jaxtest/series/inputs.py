@@ -14,14 +14,17 @@ from jaxtest.errors import InputError, check_choice, prefixed
 from jaxtest.fitting.curves.path import DIAGNOSTICS
 from jaxtest.kernels.likelihood import METHODS
 from jaxtest.runtime import devices
+from jaxtest.series.sharing import Layout, Sharing, read_covariates, read_labels, read_shared
 from jaxtest.series.surveys import SurveyTable, read_survey, shaped_survey
-from jaxtest.tables.cells.columns import Names, get_column, get_columns, has_column, split_names
+from jaxtest.sorted_rows import starts_of
+from jaxtest.tables.cells.columns import Names, as_list, get_column, get_columns, has_column, split_names
 from jaxtest.tables.counts.pools import Pools, gathered
-from jaxtest.tables.counts.tidy import Counts, number_names, tidy_counts
+from jaxtest.tables.counts.tidy import Counts, tidy_counts
 from jaxtest.tables.estimates import ESTIMATES
 from jaxtest.tables.files.read import read_table
 from jaxtest.tables.flags import TALLIED, Flag, mark
 from jaxtest.tables.input import Source
+from jaxtest.tables.maps.neighbours import Geography, read_neighbours
 from jaxtest.tables.shapes.reshape import reshape
 from jaxtest.tables.shapes.shaped import Asked
 from jaxtest.tables.table import Table
@@ -50,6 +53,8 @@ class Columns(NamedTuple):
     """The date and the counts, by role."""
     cumulative: bool
     running: str | None = None
+    shared: Names = None
+    covariates: Names = None
 
     @property
     def any_cumulative(self) -> bool:
@@ -83,6 +88,18 @@ class Inputs(NamedTuple):
     groups: pd.DataFrame | None = None
     survey: SurveyTable | None = None
     pools: Pools | None = None
+    sharing: Sharing | None = None
+
+    @property
+    def borrow(self) -> bool:
+        """Any shared term implies borrowing."""
+        return self.design.borrow or self.sharing is not None
+
+    @property
+    def keys(self) -> pd.DataFrame:
+        """The `by` columns, with a row for each series."""
+        streams = self.counts.rows.series[starts_of(series_of(self))]
+        return self.counts.keys.iloc[:, : len(self.by)].take(streams).reset_index(drop=True)
 
     @property
     def assays(self) -> np.ndarray | None:
@@ -91,7 +108,9 @@ class Inputs(NamedTuple):
         return keys.iloc[:, -1].map(str).to_numpy() if keys.shape[1] > len(self.by) else None
 
 
-def read_inputs(data: Source, survey: Source | None, columns: Columns, design: Design) -> Inputs:
+def read_inputs(
+    data: Source, survey: Source | None, columns: Columns, design: Design, neighbours: Geography | None = None
+) -> Inputs:
     check_level(design.level)
     check_choice("method", design.method, METHODS, InputError)
     if design.window is not None:
@@ -104,6 +123,12 @@ def read_inputs(data: Source, survey: Source | None, columns: Columns, design: D
         )
     if design.borrow and not design.smooth:
         raise InputError("Borrowing needs a smooth fit. Leave out --no-smooth (smooth=False in Python).")
+    shares = bool(as_list(columns.shared) or as_list(columns.covariates)) or neighbours is not None
+    if shares and not design.smooth:
+        raise InputError(
+            "Shared curves, neighbours and covariates need a smooth fit. Leave out --no-smooth (smooth=False "
+            "in Python)."
+        )
 
     if design.pool_size is not None:
         _check_pooling(columns, design, finite=finite)
@@ -129,7 +154,9 @@ def read_inputs(data: Source, survey: Source | None, columns: Columns, design: D
     if finite and people is not None:
         mark(barred, counts.rows.tests > people, Flag.TESTS_ABOVE_POPULATION)
     inputs = Inputs(table, counts, by, design, people, barred, pools=pools)
-    return _with_groups(inputs, survey, columns) if grouped else inputs
+    if grouped:
+        inputs = _with_groups(inputs, survey, columns)
+    return _with_sharing(inputs, columns, neighbours) if shares or as_list(columns.group) else inputs
 
 
 def _read_counts(cells: Table, columns: Columns, design: Design) -> tuple[Table, list[Hashable], Counts]:
@@ -171,16 +198,32 @@ def _with_groups(inputs: Inputs, survey: Source | None, columns: Columns) -> Inp
     names = split_names(table, columns.group)
     surveyed = None if survey is None else shaped_survey(survey, table, names or inputs.by, columns.counted)
     names = names or [name for name in inputs.by if surveyed and has_column(surveyed.table, name)]
-    named = get_columns(table, names, "group")
-    of_table, groups = number_names(named, names, len(table))
+    reason = "is not the group that this series has in other rows. A series belongs to one group."
+    group, groups = read_labels(_layout(inputs), get_columns(table, names, "group"), names, reason)
     _refuse_reserved(groups)
-    group = of_table[counts.order]
-    if np.any(moved := group != group[np.searchsorted(series, series)]):
-        reason = "is not the group that this series has in other rows. A series belongs to one group."
-        named[0].refuse(np.isin(np.arange(len(of_table)), counts.order[moved]), reason)
     with prefixed("In the survey: "):
         found = None if surveyed is None else read_survey(surveyed, groups, counts)
-    return inputs._replace(group=group, groups=groups, survey=found)
+    return inputs._replace(group=group[series], groups=groups, survey=found)
+
+
+def _with_sharing(inputs: Inputs, columns: Columns, neighbours: Geography | None) -> Inputs:
+    layout, results = _layout(inputs), inputs.counts.results
+    group = [column.name for column in get_columns(inputs.table, columns.group, "group")]
+    labels = read_shared(layout, columns.shared, group)
+    if group and inputs.group is not None:
+        labels.append((" and ".join(map(str, group)), inputs.group[starts_of(layout.series)]))
+    outcomes = [column.name for role in results if role != "tests" for column in results[role]]
+    covariates = read_covariates(layout, columns.covariates, outcomes)
+    touching = None if neighbours is None else read_neighbours(neighbours, inputs.keys)
+    return inputs._replace(sharing=Sharing(tuple(labels), touching, covariates))
+
+
+def _layout(inputs: Inputs) -> Layout:
+    order, row = inputs.counts.order, np.arange(len(inputs.counts.order))
+    if (pools := inputs.pools) is not None:
+        row, order = np.append(row, pools.row), np.append(order, pools.order)
+        row, order = np.sort(row), order[np.argsort(row, kind="stable")]
+    return Layout(inputs.table, order, row, series_of(inputs), inputs.counts.rows.days)
 
 
 def _check_pooling(columns: Columns, design: Design, *, finite: bool) -> None:

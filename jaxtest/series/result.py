@@ -46,6 +46,8 @@ class FitResult:
         summary: One line that says what was fitted, repaired and withheld, followed by any cautions.
         bias: The bias that was learned from a survey or for an assay, or None. The columns name the group,
             or the series and assay, and are followed by `date`, `bias`, `lower` and `upper`.
+        coefficients: A row for each covariate, or None without any. The columns are `covariate`, `slope`,
+            `lower` and `upper`, in log odds per unit of the covariate.
     """
 
     estimates: pd.DataFrame
@@ -61,6 +63,7 @@ class FitResult:
     _source: str | None  # the name of the file of counts
     _cautions: Sequence[str]
     _origin: Origin
+    coefficients: pd.DataFrame | None = None
     _estimates: pd.DataFrame = field(init=False)
     _series: pd.DataFrame = field(init=False)
 

@@ -18,7 +18,7 @@ from jaxtest.series.assumptions import Posed
 from jaxtest.series.cautions import cautions_on, with_cautions
 from jaxtest.series.inputs import Inputs
 from jaxtest.series.model.fit import estimate_rows
-from jaxtest.series.model.problem import Fitted, LearnedBias
+from jaxtest.series.model.problem import Fitted, LearnedBias, Problem
 from jaxtest.series.result import FitResult
 from jaxtest.tables.cells.numbers import as_reported
 from jaxtest.tables.counts.tidy import Counts
@@ -39,7 +39,7 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
         mark(flags, problem.breaks, Flag.UNIT_CHANGE)
     estimates = _estimates(counts, estimate.prevalence, flags)
 
-    keys = counts.keys.iloc[:, : len(inputs.by)].take(counts.rows.series[starts]).reset_index(drop=True)
+    keys = inputs.keys
     tallies = {
         name: np.bincount(problem.series[has(flags, flag)], minlength=len(starts))
         for name, flag in TALLIED.items()
@@ -64,9 +64,7 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
             fitted = fitted._replace(posterior=fitted.posterior.reordered(order))
     group = None if inputs.group is None else inputs.group[starts]
     assay = None if problem.assay is None else counts.keys.columns[-1]
-    origin = Origin(
-        inputs.table, sources, dates, inputs.design.population, group, inputs.design.borrow, assay
-    )
+    origin = Origin(inputs.table, sources, dates, inputs.design.population, group, inputs.borrow, assay)
     return FitResult(
         estimates,
         series,
@@ -81,6 +79,17 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
         file_name(inputs.table.stated),
         cautions,
         origin,
+        _coefficients(problem, fitted),
+    )
+
+
+def _coefficients(problem: Problem, fitted: Fitted) -> pd.DataFrame | None:
+    if not problem.covariates or fitted.slopes is None:
+        return None
+    slope, variance = map(np.asarray, fitted.slopes)
+    margin, names = problem.z * np.sqrt(variance), list(problem.covariates)
+    return pd.DataFrame(
+        {"covariate": names, "slope": slope, "lower": slope - margin, "upper": slope + margin}
     )
 
 
@@ -150,6 +159,7 @@ def _summary(series: pd.DataFrame, flags: Integers) -> str:
         Flag.POOLED: "pooled",
         Flag.SET_ASIDE: "set aside",
         Flag.WITHHELD: "withheld",
+        Flag.BORROWED: "estimated from other series",
         Flag.NO_SURVEY: "in a group without a survey",
         Flag.BIAS_UNKNOWN: "of an assay whose bias could not be learned",
         Flag.CONTRADICTS_FPR: "contradicting the assumed FPR",

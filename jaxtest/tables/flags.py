@@ -34,6 +34,7 @@ class Flag(enum.IntFlag):
 
     WITHHELD = enum.auto()
     NO_DATA_NEARBY = enum.auto()
+    BORROWED = enum.auto()
     NOT_CONVERGED = enum.auto()
     FORECAST = enum.auto()
     TOO_SHORT = enum.auto()
@@ -41,6 +42,7 @@ class Flag(enum.IntFlag):
     PART_WITHHELD = enum.auto()
     PART_INTERPOLATED = enum.auto()
     PART_FORECAST = enum.auto()
+    PART_BORROWED = enum.auto()
 
     NO_SURVEY = enum.auto()
     BIAS_UNKNOWN = enum.auto()

@@ -65,7 +65,11 @@ class Model(Likelihood):
     ] = True
     borrow: Annotated[
         bool,
-        typer.Option("--borrow", help="Learn from all series together how smooth the curves tend to be."),
+        typer.Option(
+            "--borrow",
+            help="Give all series a common curve, whose size is learned, and learn from them together how "
+            "much to smooth. --group, --shared, --neighbours and --covariates imply it.",
+        ),
     ] = False
     level: Level = 0.95
 
@@ -76,20 +80,31 @@ class _Survey(Group):
 
 
 class Sharing(SurveyAccuracy, _Survey):
-    """Survey, groups and assays."""
+    """Survey, shared terms and assays."""
 
     group: Annotated[
         list[str] | None,
-        column("Series with the same value here, such as a region, share a bias and a common trend."),
+        column("Series with the same value here, such as a region, share a curve and a survey's bias."),
+    ] = None
+    shared: Annotated[
+        list[str] | None,
+        column("Give each value of this column a curve that its series share. Join several by commas."),
+    ] = None
+    neighbours: Annotated[
+        Path | None, file("Let places that touch learn from each other. Give pairs of names, or GeoJSON.")
+    ] = None
+    covariates: Annotated[
+        list[str] | None, column("Learn a slope for this numeric column. Join several by commas.")
     ] = None
     assay: Annotated[
         str | None, column("This column names the kind of test. All kinds measure the same prevalence.")
     ] = None
 
     def arguments(self, counts: Input) -> dict[str, Any]:
-        """Those that were given, with the survey and its sheet as one file beside the counts."""
+        """Those that were given, with the survey and the neighbours as files beside the counts."""
         survey = self.survey and beside(counts, self.survey, self.survey_sheet)
-        return given(**{**self, "survey": survey, "survey_sheet": None})
+        neighbours = self.neighbours and beside(counts, self.neighbours, None)
+        return given(**{**self, "survey": survey, "survey_sheet": None, "neighbours": neighbours})
 
 
 class Hardware(Running):

@@ -19,6 +19,7 @@ from jaxtest.tables.flags import Flag, has
 from jaxtest.tables.table import Table
 
 INHERITED = Flag.WITHHELD | Flag.FORECAST | Flag.CONTRADICTS_FPR | Flag.CONTRADICTS_FNR
+INHERITED |= Flag.BORROWED | Flag.PART_BORROWED
 """The flags of an estimate that hold for whatever is made from it."""
 _RECENT_STEPS = 15
 

@@ -79,19 +79,28 @@ class Problem(NamedTuple):
     """The days that each row sums."""
     pools: Pools | None = None
     """The sizes and results of the pools, if the tests are of pools."""
+    shared: tuple[tuple[str, Integers], ...] = ()
+    """For each column with a curve for each value: its name, and a label from 0 for each series."""
+    neighbours: tuple[Integers, Integers] | None = None
+    """The places that touch, shaped (pair, 2) with each pair once, and the place of each series."""
+    covariates: dict[str, Floats] = {}  # noqa: RUF012
+    aggregate: Mask | None = None
+    """For each series, whether it is the sum of others. None if none is."""
 
     @property
     def starts(self) -> Integers:
         return starts_of(self.series)
 
     def at(self, rows: Integers) -> "Problem":
-        """The problem with only these rows, which may repeat."""
+        """The problem with only these rows, which may repeat. The series keep their numbers."""
         names = "rows", "series", "assumed", "population", "assay", "group", "ranges", "breaks"
         uncertain = (
             each._replace(rows=np.broadcast_to(each.rows, len(self.series))[rows]) for each in self.uncertain
         )
         return self._replace(
-            **{name: picked(getattr(self, name), rows) for name in names}, uncertain=tuple(uncertain)
+            **{name: picked(getattr(self, name), rows) for name in names},
+            uncertain=tuple(uncertain),
+            covariates={name: values[rows] for name, values in self.covariates.items()},
         )
 
     def with_value(self, uncertain: Uncertain, value: float) -> "Problem":
@@ -127,3 +136,5 @@ class Fitted(NamedTuple):
     """Whether the paths are the same under any constant assumptions, so that only the correction changes."""
     of_rows: Estimate | None = None
     """Without smoothing: each row's own estimate and likelihood-ratio limits."""
+    slopes: tuple[Floats, Floats] | None = None
+    """The means and variances of the covariates' slopes, in log odds per unit and in their order."""

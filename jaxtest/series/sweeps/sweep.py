@@ -40,6 +40,7 @@ from jaxtest.series.tables import assemble
 from jaxtest.tables.cells.columns import Names
 from jaxtest.tables.estimates import ESTIMATES, judged
 from jaxtest.tables.input import Source
+from jaxtest.tables.maps.neighbours import Geography
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,6 +97,9 @@ def sweep(
     report: str | os.PathLike[str] | None = None,
     title: str | None = None,
     source: str | None = None,
+    shared: Names = None,
+    neighbours: Geography | None = None,
+    covariates: Names = None,
 ) -> xr.Dataset:
     """Run a sensitivity analysis: fit the counts under every combination of the error rates and the bias.
 
@@ -122,8 +126,8 @@ def sweep(
             with a survey, and for sampling without replacement.
         sampling: "with-replacement", or "without-replacement" if nobody is tested twice for one row.
         survey: A table of dated counts from random samples, from which to learn the bias.
-        group: The column or columns that put the series in groups, such as regions. A series takes the shape
-            of its curve partly from its group, and a survey is matched to the groups.
+        group: The column or columns that put the series in groups, such as regions. Each group gets a curve,
+            as with `shared`, and a survey is matched to the groups. Several columns name one group together.
         survey_fpr: The false-positive rate of the survey's test, if it differs from `fpr`.
         survey_fnr: The false-negative rate of the survey's test, if it differs from `fnr`.
         survey_specificity: The specificity of the survey's test, in place of `survey_fpr`.
@@ -139,7 +143,8 @@ def sweep(
         device: "cpu", "gpu", or "auto" for a GPU if there is one. All devices of that kind share the work.
         precision: "float64", or "float32" for smooth fits with up to a million tests a row.
         client: A Dask client, or the address of a scheduler, whose workers share the series.
-        borrow: Whether to learn from all the series together how much to smooth each of them.
+        borrow: Whether all series get a common curve, whose size is learned, and learn together how much to
+            smooth. `group`, `shared`, `neighbours` and `covariates` imply it.
         running: "tests" or "positives", if only that count is cumulative.
         window: The number of days, if each row is a rolling sum that ends on its date.
         pool_size: The number of specimens in each pool, as a number or a column, if the tests are of pools.
@@ -147,6 +152,11 @@ def sweep(
         report: An HTML file to write, with the central scenario and the envelope of all the scenarios.
         title: The heading of that report.
         source: Where the counts came from, for that report. By default it is the name of their file.
+        shared: Columns that are constant within a series, such as a region or an age band. Each value of each
+            column gets a curve, which its series share. The columns may be nested or crossed.
+        neighbours: The places that touch, which tend to be alike. Give pairs of values of one `by` column, as
+            a table or a file with two columns, or give the boundaries as GeoJSON, in a file or a dict.
+        covariates: Numeric columns that help to predict the prevalence. Each has one slope in log odds.
 
     Returns:
         An `xarray.Dataset`. Its variables `prevalence`, `lower`, `upper` and `flag` have the dimensions
@@ -168,8 +178,8 @@ def sweep(
     counted = {"date": date, "tests": tests, "positives": positives}
     counted |= {"negatives": negatives, "positivity": positivity}
     design = Design(smooth, method, sampling, population, level, borrow, window, pool_size)
-    columns = Columns(by, group, assay, counted, cumulative, running)
-    inputs = read_inputs(data, survey, columns, design)
+    columns = Columns(by, group, assay, counted, cumulative, running, shared, covariates)
+    inputs = read_inputs(data, survey, columns, design, neighbours)
     ranges = check_coarse_counts(inputs, running=columns.any_cumulative)
     of_survey = {"fpr": survey_fpr, "fnr": survey_fnr}
     of_survey |= {"specificity": survey_specificity, "sensitivity": survey_sensitivity}

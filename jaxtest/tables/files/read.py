@@ -21,10 +21,16 @@ def read_table(source: Source) -> Table:
     if isinstance(stated.source, str | os.PathLike):
         path = os.fspath(stated.source)
         name = "standard input" if path == STANDARD_INPUT else path
-        table = _read_file(read_bytes(path, name), stated, name)
-    else:
-        name = "The table"
-        table = _typed(stated.source, stated, name)
+        return read_content(read_bytes(path, name), stated, name)
+    return _not_empty(_typed(stated.source, stated, "The table"), "The table")
+
+
+def read_content(data: bytes, stated: Input, name: str) -> Table:
+    """The table in a file that has been read and unpacked."""
+    return _not_empty(_read_file(data, stated, name), name)
+
+
+def _not_empty(table: Table, name: str) -> Table:
     if table.cells.empty:
         raise InputError(f"{name} is empty: it has no rows of data.")
     return table

@@ -134,12 +134,13 @@ def _parts(timeline: Timeline, owner: Integers, totals: Integers, days: Integers
 
 
 def _flags(parts: _Parts) -> Integers:
-    """A total is a forecast if all of its series are."""
-    starts, forecast = starts_from(np.bincount(parts.row)), Flag.FORECAST.value
+    """A total is a forecast, or is borrowed, if all of its series are."""
+    starts, of_all = starts_from(np.bincount(parts.row)), (Flag.FORECAST | Flag.BORROWED).value
     some, every = (
         join.reduceat(parts.flags, starts).astype(np.int64) for join in (np.bitwise_or, np.bitwise_and)
     )
-    flags = some & ~forecast | every & forecast
+    flags = some & ~of_all | every & of_all
+    mark(flags, has(some & ~every, Flag.BORROWED), Flag.PART_BORROWED)
     mark(flags, has(some & ~every, Flag.FORECAST), Flag.PART_FORECAST)
     return np.where(has(flags, Flag.WITHHELD), (Flag.WITHHELD | Flag.PART_WITHHELD).value, flags)
 

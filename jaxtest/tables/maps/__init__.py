@@ -1,0 +1,1 @@
+"""Geography: the boundaries of areas, which areas are neighbours, and how their names match the counts'."""
