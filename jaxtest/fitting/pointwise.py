@@ -29,11 +29,13 @@ def fit_reports(positives: Array, negatives: Array, assumed: Assumptions, z: Arr
     that best is itself more than z^2 / 2 below an unconstrained one.
     """
     counts, mirrored = OfPositivity(positives, negatives), OfPositivity(negatives, positives)
-    free = jnp.log(positives) - jnp.log(negatives)
-    best = jnp.clip(free, jax.scipy.special.logit(assumed.fpr), -jax.scipy.special.logit(assumed.fnr))
+    unconstrained = jnp.log(positives) - jnp.log(negatives)
+    best = jnp.clip(
+        unconstrained, jax.scipy.special.logit(assumed.fpr), -jax.scipy.special.logit(assumed.fnr)
+    )
     lower, upper = _upper_limit(mirrored, -best, z), _upper_limit(counts, best, z)
 
-    log_odds = Interval(free, -lower.params, upper.params)
+    log_odds = Interval(unconstrained, -lower.params, upper.params)
     estimate = correct_interval(log_odds, assumed)
     contradicted = counts.half_deviance(best) > z**2 / 2
     below, above = estimate.below_fpr, estimate.above_sensitivity

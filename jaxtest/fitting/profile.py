@@ -1,4 +1,4 @@
-"""Each report on its own, under a law that has no closed-form estimate or is not the binomial."""
+"""Likelihood-ratio intervals for single reports, under the Gaussian approximation or without replacement."""
 
 from collections.abc import Callable
 
@@ -17,49 +17,53 @@ from jaxtest.runtime.compiling import sharded
 _STEPS = 2.0**50  # the Gaussian's limits are found among this many prevalences
 
 
-def gaussian_half_deviance(positives: Array, law: Testing) -> Array:
+def gaussian_half_deviance(positives: Array, testing: Testing) -> Array:
     """Half the squared standard score. It is least at the estimate 4.3, and its limits are Wilson's."""
-    mean, variance = gaussian_moments(law.tests, law.prevalence, law.assumed)
+    mean, variance = gaussian_moments(testing.tests, testing.prevalence, testing.assumed)
     return (positives - mean) ** 2 / (2 * variance + 1e-9)
 
 
-def moment_estimate(positives: Array, law: Testing) -> Array:
+def moment_estimate(positives: Array, testing: Testing) -> Array:
     """The prevalence at which the Gaussian's mean is the count."""
-    return corrected(positives / law.tests, (law.tests - positives) / law.tests, law.assumed)[0]
+    return corrected(positives / testing.tests, (testing.tests - positives) / testing.tests, testing.assumed)[
+        0
+    ]
 
 
 @sharded
-def fit_gaussian(positives: Array, law: Testing, z: Array) -> Interval:
-    """The estimate and limits of each report. The law's own prevalence is not read."""
-    law = law.checked()
-    best = moment_estimate(positives, law)
+def fit_gaussian(positives: Array, testing: Testing, z: Array) -> Interval:
+    """The estimate and limits of each report. `testing.prevalence` is not read."""
+    testing = testing.checked()
+    best = moment_estimate(positives, testing)
 
-    def misfit(steps: Array) -> Array:
-        return gaussian_half_deviance(positives, law._replace(prevalence=steps / _STEPS))
+    def objective(steps: Array) -> Array:
+        return gaussian_half_deviance(positives, testing._replace(prevalence=steps / _STEPS))
 
     ends = jnp.zeros_like(best), jnp.full_like(best, _STEPS)
-    return Interval(best, *(_limits(misfit, jnp.round(best * _STEPS), ends, z) / _STEPS))
+    return Interval(best, *(_limits(objective, jnp.round(best * _STEPS), ends, z) / _STEPS))
 
 
 @sharded
-def fit_without_replacement(positives: Array, law: Testing, z: Array) -> Interval:
-    """The same under the exact law, over the whole numbers of infected that could give the counts.
+def fit_without_replacement(positives: Array, testing: Testing, z: Array) -> Interval:
+    """The same under the exact distribution, over the whole numbers of infected that could give the counts.
 
     The likelihood has a corner at every count, on which Newton steps stall. Halving never fails.
     """
-    tests, _, assumed, population = law
+    tests, _, assumed, population = testing
     fewest, most = possible_infected(positives, tests, population, assumed)
 
-    def misfit(infected: Array) -> Array:
+    def objective(infected: Array) -> Array:
         return -in_blocks(log_without_replacement, positives, tests, infected, population, assumed)
 
-    best = first_count(lambda count: jnp.less_equal(*misfit(jnp.stack([count, count + 1]))), fewest - 1, most)
-    return Interval(best / population, *(_limits(misfit, best, (fewest, most), z) / population))
+    best = first_count(
+        lambda count: jnp.less_equal(*objective(jnp.stack([count, count + 1]))), fewest - 1, most
+    )
+    return Interval(best / population, *(_limits(objective, best, (fewest, most), z) / population))
 
 
-def _limits(misfit: Callable[[Array], Array], best: Array, ends: tuple[Array, Array], z: Array) -> Array:
-    """The first and the last whole number whose misfit is within z^2 / 2 of the best."""
-    outward, highest = jnp.array([[-1.0], [1.0]]), misfit(jnp.stack([best, best])) + z**2 / 2
+def _limits(objective: Callable[[Array], Array], best: Array, ends: tuple[Array, Array], z: Array) -> Array:
+    """The first and the last whole number whose objective is within z^2 / 2 of the best."""
+    outward, highest = jnp.array([[-1.0], [1.0]]), objective(jnp.stack([best, best])) + z**2 / 2
     room = jnp.abs(jnp.stack(ends) - best)
-    beyond = first_count(lambda distance: misfit(best + outward * distance) > highest, 0 * room, room + 1)
+    beyond = first_count(lambda distance: objective(best + outward * distance) > highest, 0 * room, room + 1)
     return best + outward * (beyond - 1)

@@ -37,7 +37,7 @@ class Curve:
     prevalence: Array
     converged: Array
     _log_evidence: Array = field(repr=False)
-    """Less the log-likelihood of a path through every count."""
+    """Less the saturated log-likelihood."""
     _positivity: Positivity = field(repr=False)
     _assumed: Assumptions = field(repr=False)
     _chain: Chain = field(repr=False)
@@ -97,8 +97,8 @@ def _saturated(positives: Array, negatives: Array) -> Array:
 
 @jax.jit
 def _quantile(curve: Curve, score: Array) -> Array:
-    law = curve._counted or curve._positivity
-    prevalence = corrected(*shares(law.log_odds(score)), curve._assumed)[0]
+    posterior = curve._counted or curve._positivity
+    prevalence = corrected(*shares(posterior.log_odds(score)), curve._assumed)[0]
     return prevalence if curve._counted is None else curve._counted.people.rounded(prevalence)
 
 

@@ -1,4 +1,4 @@
-"""How counts inform a path: their half deviance at each date, and its slope and curvature."""
+"""The binomial likelihood of a path: the half deviance at each date, and its first two derivatives."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -23,10 +23,10 @@ class Observations(Protocol):
         """A Newton step that moves no date further than this is known to gain enough, without a search."""
 
     def chances(self, path: Array) -> tuple[Array, Array]:
-        """Of reading positive and negative."""
+        """The probabilities of reading positive and negative."""
 
     def half_deviance(self, path: Array) -> Array:
-        """How far each date's log-likelihood is below its best."""
+        """Each date's saturated log-likelihood, less its log-likelihood at the path."""
 
     def loss(self, path: Array) -> Array:
         """The half deviance plus any constant, for a search that only compares paths."""
@@ -113,7 +113,7 @@ class OfPrevalence(NamedTuple):
         return jnp.maximum(self.information(path), self._curvature_at(path, self.nearby, 1 - self.nearby))
 
     def information(self, path: Array) -> Array:
-        """The curvature at the expected counts."""
+        """Fisher's information: the curvature at the expected counts."""
         return jnp.maximum(self._curvature_at(path, *self.chances(path)), 0)
 
     @jax.jit

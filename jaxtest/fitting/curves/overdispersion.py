@@ -1,7 +1,12 @@
-"""Noise beyond the binomial, and outliers: how much each report's counts are worth.
+"""Overdispersion and outliers: the weight of each report's log-likelihood.
 
-A report's log-likelihood is divided by a dispersion, 1 + noise^2 * information. The noise changes slowly
-about a level of the series' own. A report far from what all the others foresee for it is then trusted less.
+As in quasi-likelihood, the log-likelihood is divided by a dispersion. A redescending weight, as in robust
+regression, then discounts a report by its leave-one-out residual z:
+
+    weight = trust / (1 + variance * information)        trust = 1 / (1 + (z / 3.75)^10)
+
+The variance is in log odds, and drifts slowly about a level of the series' own. Users see the root of that
+level as `noise`. Arrays are shaped (date, *series).
 """
 
 import math
@@ -33,10 +38,11 @@ _SCORINGS = 3
 
 class Overdispersion(NamedTuple):
     level: Array
-    """The variance of the noise in the series as a whole."""
+    """The extra-binomial variance in log odds, for the series as a whole."""
     variance: Array
-    """That at each date."""
+    """The same at each date."""
     trust: Array
+    """The robustness weight, from 0 for an outlier to 1."""
 
     @staticmethod
     def first(series: Series) -> "Overdispersion":
@@ -50,7 +56,7 @@ class Overdispersion(NamedTuple):
         return self.trust * tempering(series.information, self.variance * series.exposure**2)
 
     def share(self, series: Series) -> Array:
-        """Of each report's dispersion, as far as the report is trusted."""
+        """The overdispersion's share of each report's variance, times the report's trust."""
         return self.variance * series.exposure**2 * series.information * self.weights(series)
 
 
@@ -63,61 +69,68 @@ def tempering(information: Values, variance: Values) -> Values:
     return 1 / (1 + (variance + _LEAST_NOISE**2) * information)
 
 
-class _Surprise(NamedTuple):
-    """How each report differs from what the others foresee for it."""
+class _Residual(NamedTuple):
+    """Each report's leave-one-out residual, by one Newton step from the full fit."""
 
     deviance: Array
     squared: Array
     """The same as a squared difference in log odds, the scale on which noise is even."""
-    doubt: Array
-    """The variance of what is foreseen."""
+    predicted_variance: Array
+    """The variance of the leave-one-out prediction, in the log odds of reading positive."""
     share: Array
     """Of the noise's variance that the report may claim: less, if it outweighs its neighbours."""
 
     @staticmethod
-    def of(series: Series, path: Gaussian, weight: Array, free: Array) -> "_Surprise":
-        counts, variance = series.counts, path.variance / free
-        foreseen = path.mean + jnp.clip(variance * weight * counts.slope(path.mean), -3, 3)
-        (positive, negative), tests = counts.chances(foreseen), counts.positives + counts.negatives
+    def of(series: Series, path: Gaussian, weight: Array, one_minus_leverage: Array) -> "_Residual":
+        counts, variance = series.counts, path.variance / one_minus_leverage
+        predicted = path.mean + jnp.clip(variance * weight * counts.slope(path.mean), -3, 3)
+        (positive, negative), tests = counts.chances(predicted), counts.positives + counts.negatives
         ratio = (counts.positives + 0.5) * (tests * negative + 0.5)
         ratio /= (counts.negatives + 0.5) * (tests * positive + 0.5)
         own = tests * positive * negative + 1e-9
-        return _Surprise(
+        return _Residual(
             2 * half_deviance(counts.positives, counts.negatives, positive, negative) * series.exposure,
             log(ratio) ** 2 + 1e-9,
-            variance * counts.curvature(foreseen) / own,
+            variance * counts.curvature(predicted) / own,
             jnp.sqrt(jnp.minimum((series.information + 1e-9) / own, 1)),
         )
 
     def trust(self, variance: Array) -> Array:
         """It is all but 1 up to 2.5 standard deviations, and all but 0 from 6."""
-        spread = self.squared + self.deviance * (variance * self.share + self.doubt)
+        spread = self.squared + self.deviance * (variance * self.share + self.predicted_variance)
         return 1 / (1 + jnp.minimum(self.deviance * self.squared / spread / _FAR**2, 20) ** 5)
 
 
 @in_one_piece
 def learn_overdispersion(
-    series: Series, path: Gaussian, misfit: Array, last: Overdispersion
+    series: Series, path: Gaussian, half_deviances: Array, last: Overdispersion
 ) -> Overdispersion:
-    """From the scatter about a path that was fitted under `last`, and its `misfit`, by Fisher scoring."""
+    """Fisher scoring of the restricted quasi-likelihood, about a path that was fitted under `last`."""
     weight = last.weights(series)
-    free = 1 - jnp.minimum(weight * series.counts.curvature(path.mean) * path.variance, _MOST_LEVERAGE)
-    surprise, deviance = once(_Surprise.of(series, path, weight, free)), 2 * misfit
+    one_minus_leverage = 1 - jnp.minimum(
+        weight * series.counts.curvature(path.mean) * path.variance, _MOST_LEVERAGE
+    )
+    residual, deviance = once(_Residual.of(series, path, weight, one_minus_leverage)), 2 * half_deviances
     exposed = series.exposure**2
 
     def scores(variance: Array) -> tuple[Array, Array]:
         """Twice each report's score and information, in the log of the variance."""
         trust, tempered = (
-            surprise.trust(variance * exposed),
+            residual.trust(variance * exposed),
             tempering(series.information, variance * exposed),
         )
         share = variance * exposed * series.information * tempered
-        return trust * share * (tempered * deviance - free), trust * share**2 * free
+        return trust * share * (
+            tempered * deviance - one_minus_leverage
+        ), trust * share**2 * one_minus_leverage
 
     def of_level(level: Array, _: None) -> tuple[Array, None]:
-        (score, information), pull = scores(level), (log(level) / 2 - math.log(USUAL_NOISE)) / NOISE_SPREAD**2
-        curvature = information.sum(0) + 1 / (2 * NOISE_SPREAD**2) + jnp.maximum(-pull, 0)
-        return level * jnp.clip(1 + (score.sum(0) - pull) / curvature, 0.1, 10), None
+        (score, information), prior_slope = (
+            scores(level),
+            (log(level) / 2 - math.log(USUAL_NOISE)) / NOISE_SPREAD**2,
+        )
+        curvature = information.sum(0) + 1 / (2 * NOISE_SPREAD**2) + jnp.maximum(-prior_slope, 0)
+        return level * jnp.clip(1 + (score.sum(0) - prior_slope) / curvature, 0.1, 10), None
 
     level = jax.lax.scan(of_level, last.level, length=_SCORINGS)[0]
     kept = jnp.exp(-spans_of(series.days / series.unit) / _MEMORY)
@@ -128,10 +141,10 @@ def learn_overdispersion(
         return jnp.maximum((_STEADINESS * level + seen) / (_STEADINESS + reports), level / 25), None
 
     variance = jax.lax.scan(of_dates, jnp.full_like(weight, level), length=2)[0]
-    return Overdispersion(level, variance, surprise.trust(variance * exposed))
+    return Overdispersion(level, variance, residual.trust(variance * exposed))
 
 
 def _fading_sums(values: tuple[Array, ...], kept: Array) -> tuple[Array, ...]:
-    """Over all dates, where each step to a date from the one before keeps a share of the sum."""
+    """Two-sided exponentially weighted sums. `kept` is the decay from the date before to each date."""
     earlier, later = running_totals(values, kept), running_totals(values, jnp.roll(kept, -1, 0), reverse=True)
     return tuple(one + other - own for one, other, own in zip(earlier, later, values, strict=True))

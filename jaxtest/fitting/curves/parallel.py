@@ -1,7 +1,7 @@
-"""The filter and the pass back, for all dates at once (Särkkä and García-Fernández, 2021).
+"""The Kalman filter and smoother as associative scans (Särkkä and García-Fernández, 2021).
 
-What a stretch of dates does to the state has the same form as what one date does. So stretches can be joined
-in pairs, then pairs of pairs, and a pass over n dates takes about 2 log2(n) steps instead of n.
+The conditional distribution across a stretch of dates has the same form as that across one date. So stretches
+can be joined in pairs, then pairs of pairs, and a pass over n dates takes about 2 log2(n) steps instead of n.
 """
 
 from typing import NamedTuple
@@ -44,7 +44,7 @@ def chained(dates: Stretch, *, reverse: bool = False) -> tuple[Array, ...]:
 
 def _joined(first: Stretch, second: Stretch) -> Stretch:
     if second.gradient is not None and second.precision is not None:
-        first = _knowing(first, second.gradient, second.precision)
+        first = _conditioned(first, second.gradient, second.precision)
     return first._replace(
         matrix=_product(second.matrix, first.matrix),
         mean=_product(second.matrix, first.mean) + second.mean,
@@ -52,8 +52,8 @@ def _joined(first: Stretch, second: Stretch) -> Stretch:
     )
 
 
-def _knowing(stretch: Stretch, gradient: Array, precision: Array) -> Stretch:
-    """The same stretch, given what later data say of the state at its end."""
+def _conditioned(stretch: Stretch, gradient: Array, precision: Array) -> Stretch:
+    """The stretch, conditioned on a later likelihood of the state at its end, in information form."""
     assert stretch.gradient is not None
     assert stretch.precision is not None
     shrink = _inverse(jnp.eye(2, dtype=gradient.dtype) + _product(stretch.covariance, precision))

@@ -1,4 +1,4 @@
-"""What the posterior of a path says of the positivity, date by date."""
+"""The marginal posterior of the positivity at each date, by a Cornish-Fisher expansion of its quantiles."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ from jaxtest.kernels.positivity import Assumptions, apparent, corrected
 
 
 class Positivity(NamedTuple):
-    """The law of the log odds of reading positive, as an increasing function of a standard normal score."""
+    """The log odds of reading positive, as an increasing function of a standard normal score."""
 
     median: Values
     variance: Values
     skew: Values
     """A sixth of the skewness."""
     inverse_dof: Values
-    """With few reports the noise is itself in doubt, and the quantiles grow like Student's."""
+    """One over Student's degrees of freedom, which are few if few reports estimate the overdispersion."""
     through: Assumptions | None = None
     """Those under which the path is read, where it is a path of infection."""
 
@@ -31,7 +31,7 @@ class Positivity(NamedTuple):
         if self.through is None:
             return self.median + move
         # A move in the log odds of infection never reaches 0 or 1, though counts at an error rate allow
-        # that. A move in the log odds of reading positive does, so the law takes whichever goes further.
+        # that. A move in the log odds of reading positive does, so whichever goes further is taken.
         centre, slope = jax.jvp(self._reading, (self.median,), (jnp.ones_like(self.median),))
         straight, curved = centre + slope * move, self._reading(self.median + move)
         return jnp.where((move > 0) == (curved > straight), curved, straight)
@@ -49,8 +49,8 @@ class Positivity(NamedTuple):
 
     def _stretch(self, score: Values) -> Array:
         """Cornish and Fisher's terms, with that for the skewness damped far out, where it would turn back."""
-        lean = self.skew * score
-        return 1 + (score**2 + 1) / 4 * self.inverse_dof + lean / jnp.sqrt(1 + 4 * lean**2)
+        skewed = self.skew * score
+        return 1 + (score**2 + 1) / 4 * self.inverse_dof + skewed / jnp.sqrt(1 + 4 * skewed**2)
 
     def _reading(self, path: Array) -> Array:
         return path if self.through is None else jnp.log(jnp.divide(*apparent(*shares(path), self.through)))

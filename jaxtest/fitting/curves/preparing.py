@@ -59,7 +59,7 @@ def prepare(
 ) -> Series:
     """With assumptions, which have a value per date, the path is of infection. With None, of positivity."""
     nearby = Nearby.of(days, positives + negatives > 0)
-    explained, worth = (1.0, 1.0) if assumed is None else _foreseen(positives, negatives, assumed, nearby)
+    explained, worth = (1.0, 1.0) if assumed is None else _implied(positives, negatives, assumed, nearby)
 
     # A weekday pattern that the assumptions explain is theirs to correct, so it stays in the counts.
     counts = positives * worth / explained, negatives * worth
@@ -99,9 +99,7 @@ def _log_ratio(one: Array, other: Array) -> Array:
     return log(jnp.where(other > 0, one, 1) / jnp.where(other > 0, other, 1))
 
 
-def _foreseen(
-    positives: Array, negatives: Array, assumed: Assumptions, nearby: Nearby
-) -> tuple[Array, Array]:
+def _implied(positives: Array, negatives: Array, assumed: Assumptions, nearby: Nearby) -> tuple[Array, Array]:
     """What each date's assumptions imply at the prevalence of the dates around it.
 
     That is its odds of reading positive over theirs, and what each of its tests is worth in tests
@@ -120,7 +118,7 @@ def _foreseen(
     return odds_ratio, (tests * positive * negative + _ROUNDING_VARIANCE) / (variance + _ROUNDING_VARIANCE)
 
 
-def _of_infection(series: Series, law: type[OfPrevalence], assumed: Assumptions, nearby: Nearby) -> Series:
+def _of_infection(series: Series, kind: type[OfPrevalence], assumed: Assumptions, nearby: Nearby) -> Series:
     positives, negatives = series.counts
     tests = positives + negatives
     near_tests, near_positives, near_negatives, false_positives, false_negatives = nearby.totals(
@@ -146,7 +144,7 @@ def _of_infection(series: Series, law: type[OfPrevalence], assumed: Assumptions,
         jnp.maximum(local, fpr + low_error / 2), jnp.maximum(1 - local, fnr + high_error / 2), assumed
     )
     return series._replace(
-        counts=law(positives, negatives, assumed, local),
+        counts=kind(positives, negatives, assumed, local),
         exposure=series.exposure if assumed.sampled is None else 1 - assumed.sampled,
         centre=jnp.full_like(tests, log(jnp.sum(tests * infected, 0) / jnp.sum(tests * uninfected, 0))),
         start=log(infected / uninfected),

@@ -191,7 +191,7 @@ def _in_shape(curve: Curve, series: tuple[int, ...]) -> Curve:
 
 @jax.jit
 def _in_people(curve: Curve, site: Site, population: Array) -> Curve:
-    """For arrays shaped (series, date). The exact law is not evaluated unless some date needs it."""
+    """For arrays shaped (series, date). The exact distribution is not evaluated unless some date needs it."""
     path, assumed, (positives, negatives) = curve._positivity, curve._assumed, curve._counts
     population = jnp.minimum(population, _COUNTLESS)
     assert path.through is not None
@@ -206,5 +206,7 @@ def _in_people(curve: Curve, site: Site, population: Array) -> Curve:
     unused = Counted(jnp.zeros(population.size), jnp.zeros((population.size, WINDOW)))
     counted = jax.lax.cond(jnp.any(people.whole > 0), count_people, lambda _: unused, dates)
     counted = jax.tree.map(lambda x: x.reshape(population.shape + x.shape[1:]), counted)
-    law = CountedPositivity(path, counted, path.through, people)
-    return replace(curve, prevalence=people.held(corrected(*shares(law.centre()), assumed)[0]), _counted=law)
+    posterior = CountedPositivity(path, counted, path.through, people)
+    return replace(
+        curve, prevalence=people.held(corrected(*shares(posterior.centre()), assumed)[0]), _counted=posterior
+    )

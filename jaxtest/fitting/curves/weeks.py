@@ -15,13 +15,13 @@ _ROUNDING = 0.01  # XLA divides by multiplying, so a whole number of weeks can c
 
 
 class Likelihood(NamedTuple):
-    """The log-likelihood of each date near some path, under the noise as it is now thought to be."""
+    """The log-likelihood of each date near some path, under the current estimate of the overdispersion."""
 
     near: Expansion
     half_deviance: Array
-    """How far it is below its best, at that path."""
+    """The weighted half deviance at that path."""
     noisy: Array
-    """The noise's share of the dispersion."""
+    """The overdispersion's share of the report's variance."""
 
 
 class Weeks(NamedTuple):
@@ -43,7 +43,7 @@ class Weeks(NamedTuple):
 
 @in_one_piece
 def pooled(weeks: Weeks, data: Likelihood) -> tuple[Weeks, Likelihood]:
-    """The date that opens a week takes all its time and counts, which miss the path by one amount."""
+    """Sum each week's time and likelihood onto its first date, as if its reports shared one residual."""
     (near, half_deviance, noisy), spans = data, weeks.spans
     reported = (near.curvature > 0).astype(spans.dtype)
     spans, around, slope, curvature, half_deviance, noisy, reports = weeks.totals(

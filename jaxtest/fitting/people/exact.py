@@ -1,7 +1,7 @@
-"""The law of each date's whole number of infected, under the exact likelihood of its own counts.
+"""The posterior of each date's whole number of infected, under the exact likelihood of its own counts.
 
 The path takes a report by the mean and variance of its positives. Where few whole numbers are plausible,
-that term is divided out of the date's law, and the exact one is multiplied in: a step of expectation
+that term is divided out of the date's posterior, and the exact one is multiplied in: a step of expectation
 propagation. The dates keep their normal scores, and so their dependence on each other.
 """
 
@@ -23,10 +23,10 @@ from jaxtest.kernels.likelihood import log_chance
 from jaxtest.kernels.positivity import Assumptions, apparent, corrected
 
 WINDOW = 24
-"""The whole numbers that a date's law spans."""
-_FEW, _MANY = 2.0, 3.0  # standard deviations, in people, between which the path's own law takes over
-_SLIGHT, _LARGE = 0.05, 0.1  # shares sampled, below which the law is all but the binomial of the path
-_LEAP = 0.05  # the chance that a date leaves what the others foresee for it by more than a normal would
+"""The whole numbers that a date's distribution spans."""
+_FEW, _MANY = 2.0, 3.0  # standard deviations, in people, between which the path's posterior takes over
+_SLIGHT, _LARGE = 0.05, 0.1  # shares sampled, below which the counts are all but binomial
+_LEAP = 0.05  # the chance that a date departs from its cavity distribution with heavy tails
 _SLIVER = 1e-9  # of a person or of a chance, which keeps log odds and slopes finite
 _LEAST_UNTESTED = 0.1  # a share below which a bias has too little hold to explain a weekday pattern
 
@@ -37,7 +37,7 @@ class Date(NamedTuple):
     path: Positivity
     site: Site
     positives: Values
-    """As reported, like the negatives. Both are 0 where the exact law is not to be used."""
+    """As reported, like the negatives. Both are 0 where the exact distribution is not to be used."""
     negatives: Values
     assumed: Assumptions
     """Those that turn the path's positivity into people."""
@@ -45,7 +45,7 @@ class Date(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """The law of the number infected at each date."""
+    """The distribution of the number infected at each date."""
 
     first: Values
     chances: Values
@@ -63,7 +63,7 @@ class Counted(NamedTuple):
 
 
 class CountedPositivity(NamedTuple):
-    """A `Positivity` that gives way to the law of whole people, as far as they are few."""
+    """A `Positivity` that gives way to the distribution of whole people, as far as they are few."""
 
     path: Positivity
     counted: Counted
@@ -85,7 +85,7 @@ class CountedPositivity(NamedTuple):
 
 
 def wholeness(path: Positivity, assumed: Assumptions, population: Array, sampled: Array) -> Array:
-    """`People.whole`, from the width of the path's own law. It is 0 where there is none.
+    """`People.whole`, from the width of the path's own distribution. It is 0 where there is none.
 
     `sampled` is the date's share, or the mean over its series' reports if that is larger.
     """
@@ -109,7 +109,7 @@ def count_people(date: Date) -> Counted:
     edges = first + jnp.arange(WINDOW + 1.0)[:, None] - 0.5
     infected = edges[:-1] + 0.5
     allowed = (people.fewest - 1 < infected) & (infected < people.most + 1)
-    log_chances = _log_foreseen(date, edges) + _log_likelihood(date, infected)
+    log_chances = _log_cavity(date, edges) + _log_likelihood(date, infected)
     return Counted(first, jax.nn.softmax(log_chances, axis=0, where=allowed).T)
 
 
@@ -118,8 +118,8 @@ def _reading(infected: Array, population: Array, assumed: Assumptions) -> tuple[
     return apparent(sick / population, well / population, assumed)
 
 
-def _log_foreseen(date: Date, edges: Array) -> Array:
-    """The chance that the other dates give to each number, which lies between two edges."""
+def _log_cavity(date: Date, edges: Array) -> Array:
+    """The cavity distribution: the leave-one-out log probability of each number, between two edges."""
     path, site, population = date.path, date.site, date.people.population
     used = date.positives + date.negatives > 0
     cavity = path._replace(
@@ -129,7 +129,7 @@ def _log_foreseen(date: Date, edges: Array) -> Array:
     score = cavity.score(*_reading(edges, population, date.assumed))
 
     # The chance beyond each edge, on its own side of the median, where it has the digits. A leap follows
-    # Student's law with 2 degrees of freedom, so that sure counts can overrule the other dates.
+    # Student's t with 2 degrees of freedom, so that sure counts can overrule the other dates.
     far, root = jnp.abs(score), jnp.sqrt(2 + score**2)
     beyond = (1 - _LEAP) * ndtr(-far) + _LEAP / (root * (root + far))
     inside = (edges > 0) & (edges < population)
@@ -158,6 +158,6 @@ def _log_likelihood(date: Date, infected: Array) -> Array:
 
     bias = assumed.bias + site.pattern / jnp.maximum(1 - tests / population, _LEAST_UNTESTED)
     sizes = jnp.stack([population, jnp.maximum(tests, 1)])[:, None]
-    law = Testing(tests, jnp.stack([possible, among_tested]) / sizes, assumed._replace(bias=bias), sizes)
-    as_assumed, at_best = log_chance(positives, law)
+    testing = Testing(tests, jnp.stack([possible, among_tested]) / sizes, assumed._replace(bias=bias), sizes)
+    as_assumed, at_best = log_chance(positives, testing)
     return jnp.where(infected == possible, site.weight * as_assumed + (1 - site.weight) * at_best, -jnp.inf)
