@@ -20,7 +20,12 @@ def remove_weekday_pattern(days: Array, positives: Array, negatives: Array) -> t
     week_positives, week_negatives = moving_sums([positives, negatives], days, 3, lambda apart: apart <= 3)
     share = _ratio(week_positives, week_positives + week_negatives)
     # A week cut short by the end of the series would pass a trend off as a pattern.
-    whole = (days >= days[0] + 3) & (days <= days[-1] - 3)
+    tested = positives + negatives > 0
+    first, last = (
+        jnp.min(days, 0, where=tested, initial=jnp.inf),
+        jnp.max(days, 0, where=tested, initial=-jnp.inf),
+    )
+    whole = (days >= first + 3) & (days <= last - 3)
     seen, due = whole * positives * (1 - share), whole * negatives * share
 
     usually_seen, usually_due = _other_weeks([seen, due], days)

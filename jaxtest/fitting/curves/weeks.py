@@ -1,4 +1,4 @@
-"""The weeks of a series, counted from its first date, and a week's reports taken as one."""
+"""The weeks of a series, counted from its first report, and a week's reports taken as one."""
 
 from typing import NamedTuple
 
@@ -32,8 +32,14 @@ class Weeks(NamedTuple):
     opens: Array
 
     @staticmethod
-    def of(times: Array) -> "Weeks":
-        return Weeks(spans_of(times), spans_of(jnp.ceil((times - times[0]) / WEEK - _ROUNDING)) > 0)
+    def of(times: Array, observed: Array | None = None) -> "Weeks":
+        """A date that is not `observed` is in the week of the next that is, so it changes no other's."""
+        observed = jnp.ones(times.shape, bool) if observed is None else observed
+        first = jnp.min(times, 0, where=observed, initial=jnp.inf)
+        week = jnp.where(observed, 1 + jnp.ceil((times - first) / WEEK - _ROUNDING), 0)
+        week = running_totals(week, (~observed).astype(times.dtype), reverse=True)
+        after_all = week == 0  # each of these dates is a week of its own
+        return Weeks(spans_of(times), after_all | (spans_of(week) > 0))
 
     def totals(self, *values: Array) -> list[Array]:
         """Over each week, on the date that opens it. Other dates have 0."""
@@ -46,9 +52,10 @@ def pooled(weeks: Weeks, data: Likelihood) -> tuple[Weeks, Likelihood]:
     """Sum each week's time and likelihood onto its first date, as if its reports shared one residual."""
     (near, half_deviance, noisy), spans = data, weeks.spans
     reported = (near.curvature > 0).astype(spans.dtype)
+    since_report = running_totals(spans, 1 - jnp.roll(reported, 1, 0)) * reported
     spans, around, slope, curvature, half_deviance, noisy, reports = weeks.totals(
         spans,
-        spans * near.around,
+        since_report * near.around,
         near.slope,
         near.curvature,
         half_deviance,
