@@ -72,7 +72,7 @@ def test_draws_are_joint_and_have_the_limits_as_quantiles():
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("bias", [0.5, np.zeros(len(DAYS))], ids=["one bias", "a bias a date"])
+@pytest.mark.parametrize("bias", [0.5, DAYS / 90], ids=["one bias", "a bias a date"])
 def test_gradients_agree_with_finite_differences(bias):
     """The limits and the evidence, most of all, are wrong if the learned settings are held still."""
 

@@ -49,7 +49,9 @@ class Curve:
     def log_evidence(self) -> Array:
         """The log marginal likelihood of each series' counts, by Laplace's approximation.
 
-        The smoothing parameters are integrated out, and the overdispersion is held at its estimate.
+        The smoothing parameters are integrated out, and the overdispersion is held at its estimate. Where
+        the fitted positivity is below the FPR or above the sensitivity, the likelihood that is lost at that
+        limit is subtracted. So the evidence is far lower under error rates that the counts contradict.
         """
         return self._log_evidence + _saturated(*self._counts)
 

@@ -55,6 +55,7 @@ class Mode(NamedTuple):
 @jax.custom_jvp
 def find_mode(given: Given, start: Array, tolerance: Array) -> Mode:
     """Step until the Newton decrement is below `tolerance`. Derivatives are those of the exact mode."""
+    tolerance = jnp.minimum(tolerance, given.series.counts.loosest)
 
     def step(last: Mode) -> Mode:
         data, going = given.near(last.posterior.mean), last.status == Status.RUNNING

@@ -1,5 +1,6 @@
 """The binomial likelihood of a path: the half deviance at each date, and its first two derivatives."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -8,11 +9,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtest.arrays import Values
+from jaxtest.fitting.curves.reference import reading
 from jaxtest.kernels.binomial import half_deviance
 from jaxtest.kernels.elementary import log1p
 from jaxtest.kernels.positivity import Assumptions, Pair, apparent, shares_at
 
 _LEAST_VARIANCE = 0.02  # about that of a report, when the weeks around it hold half a positive
+_LOOSEST = 1e-6  # in scans of an FPR through the positivity, 1e-2 left jumps of 0.3 standard errors
+_CORNER = 0.1  # of the information: the width over which the corner of a maximum with it is rounded
 
 
 class Observations(Protocol):
@@ -21,6 +25,10 @@ class Observations(Protocol):
     @property
     def safe_move(self) -> float:
         """A Newton step that moves no date further than this is known to gain enough, without a search."""
+
+    @property
+    def loosest(self) -> Values:
+        """The largest Newton decrement at which a search may stop, for each series."""
 
     def chances(self, path: Array) -> tuple[Array, Array]:
         """The probabilities of reading positive and negative."""
@@ -46,6 +54,11 @@ def elementwise_derivative(function: Callable[[Array], Array]) -> Callable[[Arra
 shares: Callable[[Values], Pair] = jax.jit(shares_at)  # traced once, for all that a fit asks of it
 
 
+def scale_of(counts: Observations) -> tuple[Assumptions | None, Assumptions | None]:
+    """The `through` and `reference` of a `Positivity`, for a path that was fitted to these counts."""
+    return getattr(counts, "assumed", None), getattr(counts, "reference", None)
+
+
 class OfPositivity(NamedTuple):
     """Counts that observe the log odds of reading positive. The half deviance is convex."""
 
@@ -56,6 +69,10 @@ class OfPositivity(NamedTuple):
     def safe_move(self) -> float:
         """The curvature grows by at most e^move, so such a step gains 3 - e of its decrement."""
         return 1.0
+
+    @property
+    def loosest(self) -> Values:
+        return math.inf
 
     def chances(self, path: Array) -> tuple[Array, Array]:
         return shares(path)
@@ -76,6 +93,65 @@ class OfPositivity(NamedTuple):
         return (self.positives + self.negatives) * positive * negative
 
 
+class OfReference(NamedTuple):
+    """Counts that observe the log odds of reading positive on a reference test, as `reference.py` defines.
+
+    Where the assumptions are the reference's, every method gives what that of `OfPositivity` does.
+    """
+
+    positives: Values
+    negatives: Values
+    assumed: Assumptions
+    nearby: Values
+    """The positivity of the dates around, as it would read under this date's error rates."""
+    reference: Assumptions
+
+    @property
+    def safe_move(self) -> float:
+        return 0.0
+
+    @property
+    def loosest(self) -> Values:
+        """Away from the reference the search is Fisher scoring, which converges only linearly.
+
+        An early stop would then leave enough undone for the results to jump with the number of steps.
+        """
+        (bias, *rates), (bias0, *rates0) = self.assumed[:3], self.reference[:3]
+        least = jnp.finfo(self.positives.dtype).eps ** 0.5
+        apart = jnp.abs(bias - bias0)
+        apart += sum((own - lowest) / (own + least) for own, lowest in zip(rates, rates0, strict=True))
+        apart = jnp.max(apart, 0, where=self.positives + self.negatives > 0, initial=least)
+        return jnp.maximum(_LOOSEST / jnp.minimum(apart, 1), least)
+
+    def chances(self, path: Array) -> tuple[Array, Array]:
+        return shares(reading(path, self.assumed, self.reference).log_odds)
+
+    def half_deviance(self, path: Array) -> Array:
+        return half_deviance(self.positives, self.negatives, *self.chances(path))
+
+    def loss(self, path: Array) -> Array:
+        return self.half_deviance(path)
+
+    @jax.jit
+    def slope(self, path: Array) -> Array:
+        read = reading(path, self.assumed, self.reference)
+        return OfPositivity(self.positives, self.negatives).slope(read.log_odds) * read.slope
+
+    @jax.jit
+    def curvature(self, path: Array) -> Array:
+        """Fisher's information, plus any excess of the curvature at the nearby counts, as in `OfPrevalence`.
+
+        The posterior's skewness comes from the derivative of this, so the excess sets in without a corner.
+        """
+        read = reading(path, self.assumed, self.reference)
+        positive, negative = shares(read.log_odds)
+        information = positive * negative * read.slope**2
+        excess = (positive * (1 - self.nearby) - negative * self.nearby) * read.bend * read.inside
+        counts = excess > jnp.finfo(path.dtype).tiny ** 0.25
+        share = excess / jnp.where(counts, excess + _CORNER * information, 1)
+        return (self.positives + self.negatives) * (information + jnp.where(counts, share * excess, 0))
+
+
 class OfPrevalence(NamedTuple):
     """Counts that observe the log odds of infection, through each date's own bias and error rates.
 
@@ -91,6 +167,10 @@ class OfPrevalence(NamedTuple):
     @property
     def safe_move(self) -> float:
         return 0.0
+
+    @property
+    def loosest(self) -> Values:
+        return math.inf
 
     def half_deviance(self, path: Array) -> Array:
         return half_deviance(self.positives, self.negatives, *self.chances(path))

@@ -1,7 +1,8 @@
 """From the counts and assumptions to what the solver takes.
 
-While the assumptions hold still, the path is the log odds of reading positive, and its fit does not depend
-on them. Where they change, the path is the log odds of infection, which does not jump with them.
+The path is the log odds of reading positive on a reference test (`reference.py`), so it does not jump where
+the assumptions change. While they hold still, it is the positivity itself, and its fit does not depend on
+them. Without replacement, and under the Gaussian approximation, the reference is a perfect test.
 """
 
 from typing import Any, NamedTuple
@@ -12,8 +13,15 @@ from jax import Array
 
 from jaxtest.arrays import Values
 from jaxtest.fitting.curves.nearby import Nearby
-from jaxtest.fitting.curves.observations import GaussianOfPrevalence, OfPositivity, OfPrevalence
+from jaxtest.fitting.curves.observations import (
+    GaussianOfPrevalence,
+    OfPositivity,
+    OfPrevalence,
+    OfReference,
+    shares,
+)
 from jaxtest.fitting.curves.prior import AMPLITUDE
+from jaxtest.fitting.curves.reference import at_reference
 from jaxtest.fitting.curves.weekdays import remove_weekday_pattern
 from jaxtest.kernels.elementary import log
 from jaxtest.kernels.gaussian import gaussian_moments
@@ -55,9 +63,21 @@ class Series(NamedTuple):
 
 
 def prepare(
-    days: Array, positives: Array, negatives: Array, assumed: Assumptions | None, gaussian: bool = False
+    days: Array,
+    positives: Array,
+    negatives: Array,
+    assumed: Assumptions | None,
+    reference: Assumptions | None = None,
+    gaussian: bool = False,
 ) -> Series:
-    """With assumptions, which have a value per date, the path is of infection. With None, of positivity."""
+    """All arrays are shaped (date, *series), and so are those in `assumed` and `reference`.
+
+    Args:
+        assumed: Each date's assumptions. None is the quick way to say that they are the reference's.
+        reference: From `reference_of`. None is a perfect test, which makes the path that of infection. That
+            is also taken without replacement and under the Gaussian approximation, whatever is given.
+        gaussian: Whether the Gaussian approximation takes the place of the binomial likelihood.
+    """
     nearby = Nearby.of(days, positives + negatives > 0)
     explained, worth = (1.0, 1.0) if assumed is None else _implied(positives, negatives, assumed, nearby)
 
@@ -87,6 +107,8 @@ def prepare(
     )
     if assumed is None:
         return series
+    if reference is not None and not (gaussian or finite):
+        return _of_reference(series, assumed, reference, nearby)
     return _of_infection(series, GaussianOfPrevalence if gaussian else OfPrevalence, assumed, nearby)
 
 
@@ -118,30 +140,72 @@ def _implied(positives: Array, negatives: Array, assumed: Assumptions, nearby: N
     return odds_ratio, (tests * positive * negative + _ROUNDING_VARIANCE) / (variance + _ROUNDING_VARIANCE)
 
 
+class _Allowed(NamedTuple):
+    """What the counts around each date allow."""
+
+    assumed: Assumptions
+    """With error rates that are lowered where the counts are clearly below them.
+
+    No prevalence explains such counts. Left so, they would pass for overdispersion and blur the whole series.
+    The fit uses a rate that they allow, and the correction uses the assumed one.
+    """
+    positivity: Array
+    """Theirs, as it would read under the date's own FPR."""
+    margins: tuple[Array, Array]
+    """Half a standard error of the shares of false positives and of false negatives."""
+
+
+def _allowed(counts: OfPositivity, assumed: Assumptions, floor: Assumptions, nearby: Nearby) -> _Allowed:
+    """No rate is lowered past that of `floor`, below which the path itself can go."""
+    tests = counts.positives + counts.negatives
+    near_tests, near_positives, near_negatives, false_positives, false_negatives = nearby.totals(
+        tests, *counts, tests * assumed.fpr, tests * assumed.fnr
+    )
+
+    def attainable(rate: Array, least: Array, seen: Array, false: Array) -> Array:
+        highest = seen + 2 + 2 * jnp.sqrt(seen + 1)  # the mean that is two standard errors above the count
+        return _lowered(rate, rate + (highest - false) / near_tests, least)
+
+    fpr = attainable(assumed.fpr, floor.fpr, near_positives, false_positives)
+    fnr = attainable(assumed.fnr, floor.fnr, near_negatives, false_negatives)
+    positivity = jnp.clip(assumed.fpr + (near_positives - false_positives) / near_tests, 0, 1)
+    low, high = (jnp.sqrt(false + 1) / near_tests / 2 for false in (false_positives, false_negatives))
+    return _Allowed(assumed._replace(fpr=fpr, fnr=fnr), positivity, (low, high))
+
+
+def _lowered(rate: Array, ceiling: Array, floor: Array) -> Array:
+    """To the ceiling, but not below the floor. A rate that is not lowered keeps its whole derivative."""
+    return jnp.where((ceiling >= rate) | (rate < floor), rate, jnp.where(ceiling < floor, floor, ceiling))
+
+
+def _of_reference(series: Series, assumed: Assumptions, reference: Assumptions, nearby: Nearby) -> Series:
+    """The series' start and centre are moved from each date's own scale to the reference's."""
+    assumed, local, (low, high) = _allowed(series.counts, assumed, reference, nearby)
+    positive, negative = shares(series.start)
+    # The search starts a margin inside the error rates, since the likelihood is flat at them.
+    inside = assumed._replace(
+        fpr=_lowered(assumed.fpr, positive - low, reference.fpr),
+        fnr=_lowered(assumed.fnr, negative - high, reference.fnr),
+    )
+    moved, tests = at_reference(positive, negative, inside, reference), sum(series.counts)
+
+    def pooled(positive: Array, negative: Array) -> Array:
+        return log(jnp.sum(tests * positive, 0) / jnp.sum(tests * negative, 0))
+
+    return series._replace(
+        counts=OfReference(series.counts.positives, series.counts.negatives, assumed, local, reference),
+        centre=series.centre + pooled(*moved) - pooled(positive, negative),
+        start=log(moved[0] / moved[1]),
+    )
+
+
 def _of_infection(series: Series, kind: type[OfPrevalence], assumed: Assumptions, nearby: Nearby) -> Series:
     positives, negatives = series.counts
     tests = positives + negatives
-    near_tests, near_positives, near_negatives, false_positives, false_negatives = nearby.totals(
-        tests, positives, negatives, tests * assumed.fpr, tests * assumed.fnr
-    )
-
-    def attainable(error_rate: Array, seen: Array, false: Array) -> tuple[Array, Array, Array]:
-        """An error rate that the counts around allow, their share, and its standard error.
-
-        No prevalence explains counts clearly below the error rate. Left so, they would pass for noise
-        and blur the whole series. The fit uses a rate they allow; the correction uses the assumed one.
-        """
-        excess, error = (seen - false) / near_tests, jnp.sqrt(false + 1) / near_tests
-        highest = seen + 2 + 2 * jnp.sqrt(seen + 1)  # the mean that is two standard errors above the count
-        allowed = error_rate + jnp.minimum(highest - false, 0) / near_tests
-        return jnp.where(allowed < 0, 0, allowed), error_rate + excess, error
-
-    fpr, local, low_error = attainable(assumed.fpr, near_positives, false_positives)
-    fnr, _, high_error = attainable(assumed.fnr, near_negatives, false_negatives)
-    assumed, local = assumed._replace(fpr=fpr, fnr=fnr), jnp.clip(local, 0, 1)
-    # The search starts at the corrected positivity local, a margin inside what the error rates allow.
+    assumed, local, (low, high) = _allowed(series.counts, assumed, Assumptions(0.0, 0.0, 0.0), nearby)
+    # The search starts at the corrected positivity nearby, a margin inside what the error rates allow.
     infected, uninfected = corrected(
-        jnp.maximum(local, fpr + low_error / 2), jnp.maximum(1 - local, fnr + high_error / 2), assumed
+        jnp.maximum(local, assumed.fpr + low), jnp.maximum(1 - local, assumed.fnr + high), assumed
     )
     return series._replace(
         counts=kind(positives, negatives, assumed, local),

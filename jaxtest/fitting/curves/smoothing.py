@@ -14,11 +14,13 @@ from jax.typing import ArrayLike
 from jaxtest.arrays import Values
 from jaxtest.fitting.curves.curve import Curve
 from jaxtest.fitting.curves.hyperparameters import PRIOR, along_grid
-from jaxtest.fitting.curves.observations import shares
+from jaxtest.fitting.curves.observations import scale_of, shares
 from jaxtest.fitting.curves.path import Chain, Learned, Path, Site, fit_path
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import prepare
 from jaxtest.fitting.curves.prior import spans_of
+from jaxtest.fitting.curves.reference import reference_of
+from jaxtest.fitting.error_rates import contradiction
 from jaxtest.fitting.people.bounds import People, proven
 from jaxtest.fitting.people.exact import WINDOW, Counted, CountedPositivity, Date, count_people, wholeness
 from jaxtest.fitting.solver import Status
@@ -142,24 +144,31 @@ def _fit(counts: _Counts) -> _Fitted:
     possible &= (assumed.fpr >= 0) & (assumed.fnr >= 0) & (assumed.fpr + assumed.fnr < 1)
     possible &= jnp.isfinite(assumed.bias) & (assumed.sampled is None or is_rate(assumed.sampled))
     positives = nan_unless(possible.all(0), positives)
-    path, learned, through = _fit_path(days, positives, negatives, assumed if changing else None)
+    path, learned, used = _fit_path(days, positives, negatives, assumed if changing else None)
     converged = learned.status == Status.CONVERGED
 
     positivity = Positivity(
-        nan_unless(converged, path.median), path.variance, path.skew, learned.inverse_dof[None], through
+        nan_unless(converged, path.median),
+        path.variance,
+        path.skew,
+        learned.inverse_dof[None],
+        *scale_of(used),
     )
     prevalence = corrected(*shares(positivity.centre()), assumed)[0]
-    evidence = nan_unless(converged, learned.log_evidence)
+    tests = path.weight * (used.positives + used.negatives)
+    cost = contradiction(tests, positivity.centre(), assumed).sum(0)
+    evidence = nan_unless(converged, learned.log_evidence - cost)
     return _Fitted(prevalence, converged, evidence, positivity, path.chain, path.site)
 
 
 @jax.checkpoint
 def _fit_path(
     days: Array, positives: Array, negatives: Array, assumed: Assumptions | None
-) -> tuple[Path, Learned, Assumptions | None]:
+) -> tuple[Path, Learned, Any]:
     """A gradient works this out again for each chunk, which bounds its memory."""
-    series = prepare(days, positives, negatives, assumed)
-    return *fit_path(series, along_grid(PRIOR, days[0])), assumed and series.counts.assumed
+    reference = assumed and reference_of(positives + negatives, assumed)
+    series = prepare(days, positives, negatives, assumed, reference)
+    return *fit_path(series, along_grid(PRIOR, days[0])), series.counts
 
 
 _fit_chunk = Compiled(_fit, cpu_options=FOR_CHUNKS)

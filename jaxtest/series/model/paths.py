@@ -12,11 +12,12 @@ from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.assumptions.levels import Z_95
 from jaxtest.fitting.curves.hyperparameters import PRIOR
 from jaxtest.fitting.curves.kalman import Gaussian
-from jaxtest.fitting.curves.observations import shares
+from jaxtest.fitting.curves.observations import scale_of, shares
 from jaxtest.fitting.curves.path import Learned, Path, Site, fit_path
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import Series, prepare
-from jaxtest.kernels.positivity import Assumptions, corrected
+from jaxtest.fitting.curves.reference import reference_of
+from jaxtest.kernels.positivity import Assumptions, apparent, corrected, shares_at
 from jaxtest.runtime.batching import Progress, map_rows, map_series, picked
 from jaxtest.runtime.compiling import of_series, sharded
 from jaxtest.series.model.borrowing import borrowed_prior
@@ -95,29 +96,29 @@ def _fit_paths(
 ) -> Paths:
     changing = gaussian | _changing(reports)
 
-    def fit(of_infection: bool, rows: Mask | slice) -> tuple[tuple[Path, Assumptions | None], Learned]:
-        given = reports if of_infection else reports._replace(assumed=None)  # type: ignore[arg-type]
+    def fit(changes: bool, rows: Mask | slice) -> tuple[tuple[Path, tuple], Learned]:
+        given = reports if changes else reports._replace(assumed=None)  # type: ignore[arg-type]
         given, leaning = picked((given, baseline), rows)
         work = functools.partial(_fit_chunk, gaussian, prior)
         return map_series(work, (given[1:], leaning), given.series, progress)
 
     if changing.all() or not changing.any():
-        (path, through), learned = fit(changing[0], slice(None))
+        (path, scale), learned = fit(changing[0], slice(None))
     else:
         rows = each_row(changing, reports.series)
         (by_row, by_series), ((steady, _), of_steady) = fit(True, rows), fit(False, ~rows)
-        assert by_row[1] is not None
         perfect = jax.tree.map(lambda _: 0.0, by_row[1])
-        path, through = jax.tree.map(functools.partial(_interleaved, rows), by_row, (steady, perfect))
+        path, scale = jax.tree.map(functools.partial(_interleaved, rows), by_row, (steady, perfect))
         learned = jax.tree.map(functools.partial(_interleaved, changing), by_series, of_steady)
 
     learned = _where_tested(learned, reports.series, reports.tested)
     inverse_dof = each_row(learned.inverse_dof, reports.series)
-    positivity = Positivity(path.median, path.variance, path.skew, inverse_dof, through)
+    positivity = Positivity(path.median, path.variance, path.skew, inverse_dof, *scale)
     chains = Chains(reports.series, path.variance, path.chain)
     series, days, *_, assumed = reports
     counted = path.outlier, path.gradient, path.chain.curvature, path.site
-    return Paths(series, days, positivity, assumed, chains, changing, learned, *counted)
+    of_infection = changing & (positivity.reference is None)
+    return Paths(series, days, positivity, assumed, chains, of_infection, learned, *counted)
 
 
 def prepare_rows(reports: Reports, gaussian: bool) -> Series:
@@ -158,25 +159,27 @@ def _where_tested(learned: Learned, series: Integers, observed: Mask) -> Learned
     return Learned(*(np.where(tested, values.T, np.nan).T for values in learned))
 
 
-def _prepare_chunk(gaussian: bool, rows: tuple, real: Mask) -> Series:
+def _prepare_chunk(gaussian: bool, rows: tuple, real: Mask, of_infection: bool = False) -> Series:
     days, positives, negatives, assumed = rows
-    return _prepare(days * 1.0, positives * real, negatives * real, assumed, gaussian=gaussian)
+    positives, negatives = positives * real, negatives * real
+    reference = None if assumed is None or of_infection else reference_of(positives + negatives, assumed)
+    return _prepare(days * 1.0, positives, negatives, assumed, reference, gaussian=gaussian)
 
 
 def _prepare_only(gaussian: bool, rows: tuple, real: Mask) -> tuple[Series, None]:
-    return _prepare_chunk(gaussian, rows, real), None
+    return _prepare_chunk(gaussian, rows, real, of_infection=True), None
 
 
-def _fit_chunk(
-    gaussian: bool, prior: Floats, rows: tuple, real: Mask
-) -> tuple[tuple[Path, Assumptions | None], Learned]:
+def _fit_chunk(gaussian: bool, prior: Floats, rows: tuple, real: Mask) -> tuple[tuple[Path, tuple], Learned]:
     series, baseline = _prepare_chunk(gaussian, rows[0], real), rows[1]
-    through = getattr(series.counts, "assumed", None)
+    through, reference = scale = scale_of(series.counts)
     if baseline is not None:
         centre = baseline.positivity if through is None else baseline.infection
+        if reference is not None:
+            centre = np.log(np.divide(*apparent(*shares_at(centre), jax.device_get(reference))))
         series = leaning_on(jax.device_get(series), centre, baseline.amplitude)
     path, learned = _fit_path(series, _for_each(prior, real))
-    return (path, through), learned
+    return (path, scale), learned
 
 
 def _solve_chunk(prior: Floats, rows: Series, real: Mask) -> tuple[Path, Learned]:

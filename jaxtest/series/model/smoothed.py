@@ -63,7 +63,9 @@ def fit_smoothed(problem: Problem, progress: Progress) -> Fitted:
     steady = (
         problem.survey is None
         and problem.pools is None
-        and not (paths.of_infection.any() or (groups and groups.paths.of_infection.any()))
+        and problem.assay is None
+        and paths.positivity.through is None
+        and not (groups and groups.paths.positivity.through)
     )
     fitted = Fitted(posterior, dates, flags, status, paths.learned, of_assays=of_assays, steady=steady)
     if groups is not None and problem.survey is not None:

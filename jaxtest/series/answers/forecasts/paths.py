@@ -58,7 +58,9 @@ def paths_ahead(
     fitted = picked(fitted, which)
     variance = fitted.variance + gained + own_gain
     skew = fitted.skew * (fitted.variance / variance) ** 1.5
-    return heavy_tailed(fitted.median + change, variance)._replace(skew=skew, through=fitted.through)
+    return heavy_tailed(fitted.median + change, variance)._replace(
+        skew=skew, through=fitted.through, reference=fitted.reference
+    )
 
 
 def _peers(timeline: Timeline, series: Integers) -> Integers:
