@@ -70,7 +70,8 @@ def fit(
     check_files(
         [counts, sharing.survey, sharing.neighbours], tables, pictures, files.report, answers.total_report
     )
-    warn_of_idle_population(model.population, model.sampling, used=bool(sharing.survey) or answers.has_totals)
+    weighted = bool(sharing.survey or answers.rank_output) or answers.has_totals
+    warn_of_idle_population(model.population, model.sampling, used=weighted)
     result = jaxtest.fit(counts, **stated, **columns, **model, **sharing.arguments(counts), **hardware)
     if result.bias is None and (files.bias_output or files.bias_plot):
         raise InputError("There is no learned bias to write. Give --survey, or leave an assay out of --bias.")

@@ -39,6 +39,8 @@ MEANINGS = {
         "part_forecast": "For some series of this total, the date is after the last usable counts.",
         "part_borrowed": "Some series of this total have no usable counts near the date, and are estimated "
         "from other series.",
+        "partial": "Some series of this total have no estimate for the date, so it is the others' mean.",
+        "aggregate": "The series is the sum of others, so it is not ranked among them.",
         "clipped": "The estimate fell outside 0 to 100%, and was moved to the nearer end.",
         "lower_clipped": "The lower limit fell below 0, and was moved there.",
         "upper_clipped": "The upper limit rose above 100%, and was moved there.",

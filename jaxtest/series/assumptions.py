@@ -78,6 +78,7 @@ def pose(
         breaks=counts.breaks if counts.breaks.any() else None,
         window=design.window or 1,
         pools=inputs.pools,
+        aggregate=inputs.aggregate,
     )
     if inputs.sharing is not None:
         labels, touching, covariates = inputs.sharing

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtest.arrays import Floats, Integers
+from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.assumptions.levels import check_level
 from jaxtest.assumptions.ranges import Value, check_whole, read_in_range
 from jaxtest.assumptions.sampling import is_without_replacement, read_population
@@ -17,10 +17,13 @@ from jaxtest.runtime import devices
 from jaxtest.series.sharing import Layout, Sharing, read_covariates, read_labels, read_shared
 from jaxtest.series.surveys import SurveyTable, read_survey, shaped_survey
 from jaxtest.sorted_rows import starts_of
+from jaxtest.tables.aggregates.blocks import partitions
+from jaxtest.tables.aggregates.search import find_aggregates
 from jaxtest.tables.cells.columns import Names, as_list, get_column, get_columns, has_column, split_names
 from jaxtest.tables.counts.pools import Pools, gathered
 from jaxtest.tables.counts.tidy import Counts, tidy_counts
 from jaxtest.tables.estimates import ESTIMATES
+from jaxtest.tables.evidence.spare import columns_used
 from jaxtest.tables.files.read import read_table
 from jaxtest.tables.flags import TALLIED, Flag, mark
 from jaxtest.tables.input import Source
@@ -89,6 +92,8 @@ class Inputs(NamedTuple):
     survey: SurveyTable | None = None
     pools: Pools | None = None
     sharing: Sharing | None = None
+    aggregate: Mask | None = None
+    """For each series, whether it is the sum of others. None if none is."""
 
     @property
     def borrow(self) -> bool:
@@ -98,8 +103,13 @@ class Inputs(NamedTuple):
     @property
     def keys(self) -> pd.DataFrame:
         """The `by` columns, with a row for each series."""
-        streams = self.counts.rows.series[starts_of(series_of(self))]
+        streams = self.counts.rows.series[self.starts]
         return self.counts.keys.iloc[:, : len(self.by)].take(streams).reset_index(drop=True)
+
+    @property
+    def starts(self) -> Integers:
+        """The first sorted row of each series."""
+        return self.counts.starts if self.assays is None else starts_of(series_of(self))
 
     @property
     def assays(self) -> np.ndarray | None:
@@ -154,6 +164,7 @@ def read_inputs(
     if finite and people is not None:
         mark(barred, counts.rows.tests > people, Flag.TESTS_ABOVE_POPULATION)
     inputs = Inputs(table, counts, by, design, people, barred, pools=pools)
+    inputs = inputs._replace(aggregate=_aggregates(inputs))
     if grouped:
         inputs = _with_groups(inputs, survey, columns)
     return _with_sharing(inputs, columns, neighbours) if shares or as_list(columns.group) else inputs
@@ -211,11 +222,21 @@ def _with_sharing(inputs: Inputs, columns: Columns, neighbours: Geography | None
     group = [column.name for column in get_columns(inputs.table, columns.group, "group")]
     labels = read_shared(layout, columns.shared, group)
     if group and inputs.group is not None:
-        labels.append((" and ".join(map(str, group)), inputs.group[starts_of(layout.series)]))
+        labels.append((" and ".join(map(str, group)), inputs.group[inputs.starts]))
     outcomes = [column.name for role in results if role != "tests" for column in results[role]]
     covariates = read_covariates(layout, columns.covariates, outcomes)
     touching = None if neighbours is None else read_neighbours(neighbours, inputs.keys)
     return inputs._replace(sharing=Sharing(tuple(labels), touching, covariates))
+
+
+def _aggregates(inputs: Inputs) -> Mask | None:
+    counts = inputs.counts
+    if counts.dates is None or not inputs.by:
+        return None
+    keys, used = inputs.keys, [column.name for column in columns_used(counts.results)]
+    blocks = partitions(keys, inputs.table, counts.order[inputs.starts], used)
+    found = find_aggregates(counts.rows._replace(series=series_of(inputs)), len(keys), blocks)
+    return found if found.any() else None
 
 
 def _layout(inputs: Inputs) -> Layout:

@@ -16,7 +16,7 @@ from jaxtest.assumptions.ranges import check_whole
 from jaxtest.errors import InputError
 from jaxtest.runtime import devices
 from jaxtest.series import showing
-from jaxtest.series.answers import trends
+from jaxtest.series.answers import ranks, trends
 from jaxtest.series.answers.forecasts.tables import forecast
 from jaxtest.series.answers.timeline import Origin, Timeline
 from jaxtest.series.answers.totals.tables import total
@@ -113,22 +113,26 @@ class FitResult:
         with self._answering("A forecast") as timeline:
             return forecast(timeline, days, quantiles)
 
-    def total(self, by: Names = None) -> "FitResult":
+    def total(self, by: Names = None, partial: bool = False) -> "FitResult":
         """Combine the series into the prevalence of a larger area, weighting each by its population.
 
-        The populations are those that you gave to `fit`, or else those in a column named `population`.
+        The populations are those that you gave to `fit`, or else those in a column named `population`. A
+        series that is the sum of others is left out, unless its total has nothing else.
 
         Args:
             by: The column or columns of the data that name the larger areas, such as a state. They must be
                 constant within each series. By default there is one total of all the series.
+            partial: Whether to use the series that have an estimate on a date when others have none. A last
+                column, `covered`, then has their share of the population. By default such a date is withheld.
 
         Returns:
             A `FitResult` with a series for each total. In its table `series`, the column `parts` counts the
                 series that make up the total.
         """
         with self._answering("A total") as timeline:
-            changes = total(timeline, by)
-        words = [*self._assumptions, ("Total", "The mean of the series, weighted by their populations.")]
+            changes = total(timeline, by, partial)
+        which = "the series that have an estimate on each date" if partial else "the series"
+        words = [*self._assumptions, ("Total", f"The mean of {which}, weighted by their populations.")]
         return replace(self, **changes, _assumptions=list(dict(words).items()))
 
     def compare(self, one: Any, other: Any) -> pd.DataFrame:
@@ -147,6 +151,23 @@ class FitResult:
         """
         with self._answering("A comparison") as timeline:
             return trends.compare(timeline, *self._positions([one, other]))
+
+    def rank(self, date: Any = None) -> pd.DataFrame:
+        """Rank the series by their prevalence on one date, with an interval for each rank.
+
+        The intervals come from joint draws with a fixed seed, so they are the same every time. A series with
+        no estimate for the date, or one that is the sum of others, is blank and has a flag.
+
+        Args:
+            date: The date. By default it is the newest on which most series have an estimate.
+
+        Returns:
+            A DataFrame in order of rank, with the `by` columns, `date`, `rank` (1 is the highest estimate),
+                `lower`, `upper`, `p_above_total` and `flag`. `p_above_total` is the probability of being
+                above the mean of the ranked series, which is weighted by their populations if there are any.
+        """
+        with self._answering("A ranking") as timeline:
+            return ranks.rank(timeline, date)
 
     def draws(self, count: int, seed: int = 0, *, max_gigabytes: float = 4.0) -> "xr.DataArray":
         """Draw whole prevalence curves from the posterior.

@@ -64,7 +64,9 @@ def assemble(inputs: Inputs, posed: Posed, fitted: Fitted) -> FitResult:
             fitted = fitted._replace(posterior=fitted.posterior.reordered(order))
     group = None if inputs.group is None else inputs.group[starts]
     assay = None if problem.assay is None else counts.keys.columns[-1]
-    origin = Origin(inputs.table, sources, dates, inputs.design.population, group, inputs.borrow, assay)
+    origin = Origin(
+        inputs.table, sources, dates, inputs.design.population, group, inputs.borrow, assay, inputs.aggregate
+    )
     return FitResult(
         estimates,
         series,

@@ -43,6 +43,8 @@ class Flag(enum.IntFlag):
     PART_INTERPOLATED = enum.auto()
     PART_FORECAST = enum.auto()
     PART_BORROWED = enum.auto()
+    PARTIAL = enum.auto()
+    AGGREGATE = enum.auto()
 
     NO_SURVEY = enum.auto()
     BIAS_UNKNOWN = enum.auto()

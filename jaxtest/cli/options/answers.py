@@ -22,13 +22,15 @@ _NEEDS = {
     "forecast": _FORECASTS,
     "hubverse": _FORECASTS,
     "total_by": _TOTALS,
+    "total_partial": _TOTALS,
+    "rank_date": ("rank_output",),
     "compare": ("compare_output",),
     "compare_output": ("compare",),
 }
 
 
 class Answers(Group):
-    """Trends, forecasts, totals and comparisons."""
+    """Trends, forecasts, totals, comparisons and ranks."""
 
     trend_output: Annotated[
         Path | None, file("Write each series' growth rate, doubling time and probability of rising.")
@@ -47,6 +49,12 @@ class Answers(Group):
     total_by: Annotated[
         list[str] | None, column("Make a total for each value of this column, instead of one of all series.")
     ] = None
+    total_partial: Annotated[
+        bool | None,
+        typer.Option(
+            "--total-partial", help="Total the series that have an estimate, when others have none."
+        ),
+    ] = None
     total_output: Annotated[
         Path | None, file("Write the totals, which are mean prevalences weighted by population.")
     ] = None
@@ -56,6 +64,10 @@ class Answers(Group):
     compare: Annotated[tuple[str, str] | None, option("ONE OTHER", "Compare these two series.")] = None
     compare_output: Annotated[
         Path | None, file("Write the ratio of their prevalences, and the probability that ONE is higher.")
+    ] = None
+    rank_output: Annotated[Path | None, file("Write the rank of each series, with its interval.")] = None
+    rank_date: Annotated[
+        str | None, option("DATE", "Rank on this date, instead of the newest that most series have.")
     ] = None
 
     @property
@@ -82,8 +94,10 @@ class Answers(Group):
         ahead(result, self.trend_output, self.forecast_output)
         if self.compare:
             write_table(result.compare(*self.compare), self.compare_output)
+        if self.rank_output:
+            write_table(result.rank(self.rank_date), self.rank_output)
         if self.has_totals:
-            total = result.total(self.total_by)
+            total = result.total(self.total_by, bool(self.total_partial))
             typer.echo(total.summary, err=True)
             if self.total_output:
                 write_table(total.estimates, self.total_output)

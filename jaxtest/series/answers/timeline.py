@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxtest.arrays import Floats, Integers
+from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.assumptions.levels import standard_score
-from jaxtest.assumptions.ranges import Value
+from jaxtest.assumptions.ranges import Value, read_in_range
 from jaxtest.errors import InputError
 from jaxtest.series.posterior.posterior import Posterior
 from jaxtest.sorted_rows import changes, starts_of
+from jaxtest.tables.cells.columns import has_column
 from jaxtest.tables.cells.dates import Dates
 from jaxtest.tables.flags import Flag, has
 from jaxtest.tables.table import Table
 
 INHERITED = Flag.WITHHELD | Flag.FORECAST | Flag.CONTRADICTS_FPR | Flag.CONTRADICTS_FNR
-INHERITED |= Flag.BORROWED | Flag.PART_BORROWED
+INHERITED |= Flag.BORROWED | Flag.PART_BORROWED | Flag.PARTIAL
 """The flags of an estimate that hold for whatever is made from it."""
 _RECENT_STEPS = 15
 
@@ -38,6 +39,10 @@ class Origin(NamedTuple):
     borrow: bool = False
     assay: Hashable | None = None
     """The name of the column of assays."""
+    aggregate: Mask | None = None
+    """For each series, whether it is the sum of others."""
+    covered: Floats | None = None
+    """For each row of a partial total, the share of its population that it covers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +113,26 @@ class Timeline:
             steps > 0, steps, int(np.median(steps[steps > 0])) if steps.any() else self.dates.step
         )
 
+    @property
+    def aggregate(self) -> Mask:
+        """For each series, whether it is the sum of others."""
+        return np.zeros(len(self.keys), bool) if self.origin.aggregate is None else self.origin.aggregate
+
+    @property
+    def covered(self) -> Floats:
+        """On each date, the share of the series' population that its estimate is of."""
+        return np.broadcast_to(1.0 if self.origin.covered is None else self.origin.covered, len(self.series))
+
+    @property
+    def has_population(self) -> bool:
+        return self.origin.population is not None or has_column(self.origin.table, "population")
+
+    def population(self) -> Floats:
+        """The population of each series on each of its dates."""
+        table, rows, _, population, *_ = self.origin
+        people = read_in_range(table, "population", "population" if population is None else population)
+        return people[rows[self.firsts]] if people.ndim else np.full(len(self.firsts), people)
+
     def around(self, series: Integers, days: Integers) -> tuple[Integers, Integers]:
         """The series' dates on each side of these days. A day beyond them all has the nearest on both."""
         own = self.dates.days
@@ -136,3 +161,8 @@ class Timeline:
         names: dict[Any, Any] = {name: key.array.take(series) for name, key in self.keys.items()}
         names["date"] = self.dates._replace(days=days).labels()
         return pd.DataFrame(names | columns, copy=False)
+
+
+def unused_name(name: str, keys: pd.DataFrame) -> str:
+    """The name of a result column, with an underscore added if one of the user's has it."""
+    return unused_name(f"{name}_", keys) if name in keys else name

@@ -1,60 +1,52 @@
 """The tables of a total: which series make it up, with what weight, and on which dates."""
 
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from jaxtest.arrays import Floats, Integers
-from jaxtest.assumptions.ranges import read_in_range
+from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.errors import InputError
-from jaxtest.series.answers.timeline import INHERITED, Timeline
+from jaxtest.series.answers.timeline import INHERITED, Timeline, unused_name
 from jaxtest.series.answers.totals.means import Means, posterior_of
-from jaxtest.sorted_rows import distinct_dates, starts_from
-from jaxtest.tables.cells.columns import Names, get_columns, has_column, split_names
+from jaxtest.series.answers.totals.parts import Calendar, Parts, Stretches
+from jaxtest.sorted_rows import starts_of
+from jaxtest.tables.cells.columns import Names, get_columns, split_names
 from jaxtest.tables.cells.numbers import as_reported
-from jaxtest.tables.counts.reach import reach_of
 from jaxtest.tables.counts.tidy import number_names
 from jaxtest.tables.flags import TALLIED, Flag, flag_names, has, mark
-from jaxtest.tables.table import Table
+from jaxtest.tables.table import Table, how_many
 
 _PASSED_ON = INHERITED | Flag.NO_SURVEY | Flag.PART_FORECAST | Flag.PART_INTERPOLATED
 _ROUNDING = 1e-14
 _NAMED = 3  # parts that a summary names
 
 
-class _Parts(NamedTuple):
-    """A value for each date of each total and each of its series, in that order."""
-
-    row: Integers
-    """The total's date."""
-    series: Integers
-    before: Integers
-    after: Integers
-    """The series' own dates on each side. They are the same if it has that date."""
-    later: Floats
-    """The weight of the second."""
-    flags: Integers
-
-
-def total(timeline: Timeline, by: Names) -> dict[str, Any]:
+def total(timeline: Timeline, by: Names, partial: bool) -> dict[str, Any]:
     """The fields in which the total's result differs from that of its series."""
-    people, (owner, keys) = _population(timeline), _owners(timeline, by)
-    first, row = distinct_dates(owner[timeline.series], timeline.dates.days)
-    totals, days = owner[timeline.series[first]], timeline.dates.days[first]
-    parts = _parts(timeline, owner, totals, days)
-    flags = _flags(parts)
+    if not timeline.has_population:
+        raise InputError(
+            "A total weights each series by its population, and none was given. Add a column with it, and "
+            "name it with --population (population= in fit). A number there weights all series alike."
+        )
+    people, (owner, keys) = timeline.population(), _owners(timeline, by)
+    # A sum of other series takes part only in a total that has nothing else.
+    members = ~timeline.aggregate | (np.bincount(owner, ~timeline.aggregate) == 0)[owner]
+    calendar, sizes = Calendar.of(timeline, owner, members), np.bincount(owner[members])
+    totals, days, stretches = calendar.totals, calendar.days, Stretches.of(timeline, calendar)
+    present = stretches.present(len(days))
+    withheld = present < (1 if partial else sizes[totals])
+    parts = stretches.parts(timeline, days, ~withheld)
+    flags = _flags(timeline, parts, len(days))
+    mark(flags, ~withheld & (present < sizes[totals]), Flag.PARTIAL)
 
-    sides = np.concatenate([parts.before, parts.after])
-    heads = people[sides] * np.concatenate([1 - parts.later, parts.later])
-    rows = np.tile(parts.row, 2)
-    population, withheld = np.bincount(rows, heads), has(flags, Flag.WITHHELD)
-    kept = (heads > 0) & ~withheld[rows]
-    weights = csr_array(
-        ((heads / population[rows])[kept], (rows[kept], sides[kept])), (len(days), len(people))
-    )
+    weights, heads = _weights(parts, people * timeline.covered, len(days))
+    complete = ~has(flags, Flag.WITHHELD | Flag.PARTIAL)
+    population = np.where(complete, heads, calendar.whole_population(timeline, people))
+    covered = np.minimum(heads / population, 1)
 
     point = np.where(withheld, np.nan, weights @ timeline.estimate("prevalence"))
     posterior = posterior_of(Means(totals, days, weights, point), timeline)
@@ -65,9 +57,11 @@ def total(timeline: Timeline, by: Names) -> dict[str, Any]:
     )
     dates = timeline.dates._replace(days=days)
     names = keys.take(totals).reset_index(drop=True)
-    counts = {name: _summed(timeline, name, row) for name in ("tests", "positives")}
+    counts = {name: _summed(timeline, name, calendar) for name in ("tests", "positives")}
     columns = {"prevalence": point, "lower": lower, "upper": upper, "flag": flag_names(flags)}
     estimates = _beside(names, date=dates.labels(), **counts, **columns)
+    if partial:
+        estimates[unused_name("covered", keys)] = covered
 
     tallies = {
         name: np.bincount(totals[has(flags, flag)], minlength=len(keys)) for name, flag in TALLIED.items()
@@ -76,32 +70,23 @@ def total(timeline: Timeline, by: Names) -> dict[str, Any]:
     status = np.where(
         tallies["withheld"] < lengths, "converged", "not fitted: a part is withheld on every date"
     )
-    series = _beside(
-        keys, status=pd.array(status, dtype="str"), rows=lengths, **tallies, parts=np.bincount(owner)
-    )
+    series = _beside(keys, status=pd.array(status, dtype="str"), rows=lengths, **tallies, parts=sizes)
     table = Table(names.assign(population=population), timeline.origin.table.stated)
     origin = timeline.origin._replace(
-        table=table, rows=np.arange(len(days)), dates=dates, population="population", group=None
+        table=table,
+        rows=np.arange(len(days)),
+        dates=dates,
+        population="population",
+        group=None,
+        aggregate=np.bincount(owner, ~timeline.aggregate) == 0,
+        covered=covered,
     )
-    summary = f"{len(keys):,} total{'s' * (len(keys) > 1)} of {len(owner):,} series. Rows: {len(days):,}."
-    tables = {
-        "estimates": estimates,
-        "series": series,
-        "summary": summary + _lacking(timeline, parts, withheld),
-    }
+    summary = f"{how_many(len(keys), 'total')} of {members.sum():,} series. Rows: {len(days):,}."
+    lacking = np.bincount(timeline.series[stretches.before], stretches.stop - stretches.start, len(owner))
+    lacking = np.where(members, lengths[owner] - lacking, 0).astype(np.int64)
+    summary += _left_out(timeline, members) + _gaps(timeline, lacking, flags, covered, partial=partial)
+    tables = {"estimates": estimates, "series": series, "summary": summary}
     return tables | {"_by": tuple(keys), "_flags": flags, "_posterior": posterior, "_origin": origin}
-
-
-def _population(timeline: Timeline) -> Floats:
-    """The population of each series on each of its dates."""
-    table, rows, _, population, *_ = timeline.origin
-    if population is None and not has_column(table, "population"):
-        raise InputError(
-            "A total weights each series by its population, and none was given. Add a column with it, and "
-            "name it with --population (population= in fit). A number there weights all series alike."
-        )
-    people = read_in_range(table, "population", "population" if population is None else population)
-    return people[rows[timeline.firsts]] if people.ndim else np.full(len(timeline.firsts), people)
 
 
 def _owners(timeline: Timeline, by: Names) -> tuple[Integers, pd.DataFrame]:
@@ -117,40 +102,36 @@ def _owners(timeline: Timeline, by: Names) -> tuple[Integers, pd.DataFrame]:
     return of_dates[timeline.starts], keys
 
 
-def _parts(timeline: Timeline, owner: Integers, totals: Integers, days: Integers) -> _Parts:
-    """A series that lacks a date is read between its own on each side, if they are near enough."""
-    members, sizes = np.argsort(owner, kind="stable"), np.bincount(owner)
-    row = np.repeat(np.arange(len(days)), sizes[totals])
-    series = members[(starts_from(sizes)[totals] - starts_from(sizes[totals]))[row] + np.arange(len(row))]
-    before, after = timeline.around(series, days[row])
-    since, until = days[row] - timeline.dates.days[before], timeline.dates.days[after] - days[row]
-    flags = (timeline.flags[before] | timeline.flags[after]) & _PASSED_ON.value
-    mark(flags, before != after, Flag.PART_INTERPOLATED)
-    far = np.minimum(since, until) > reach_of(timeline.steps)[series]
-    mark(flags, far | (since < 0) | (until < 0), Flag.WITHHELD)
-    return _Parts(
-        row, series, before, after, np.maximum(since, 0) * (until > 0) / np.maximum(since + until, 1), flags
-    )
+def _weights(parts: Parts, people: Floats, rows: int) -> tuple[csr_array, Floats]:
+    """A row of weights on the series' dates for each row of the totals, and the people behind it."""
+    sides, row = np.concatenate([parts.before, parts.after]), np.tile(parts.row, 2)
+    heads = people[sides] * np.concatenate([1 - parts.later, parts.later])
+    summed, kept = np.bincount(row, heads, rows).astype(float), heads > 0
+    return csr_array((heads[kept] / summed[row[kept]], (row[kept], sides[kept])), (rows, len(people))), summed
 
 
-def _flags(parts: _Parts) -> Integers:
-    """A total is a forecast, or is borrowed, if all of its series are."""
-    starts, of_all = starts_from(np.bincount(parts.row)), (Flag.FORECAST | Flag.BORROWED).value
-    some, every = (
-        join.reduceat(parts.flags, starts).astype(np.int64) for join in (np.bitwise_or, np.bitwise_and)
-    )
-    flags = some & ~of_all | every & of_all
-    mark(flags, has(some & ~every, Flag.BORROWED), Flag.PART_BORROWED)
-    mark(flags, has(some & ~every, Flag.FORECAST), Flag.PART_FORECAST)
-    return np.where(has(flags, Flag.WITHHELD), (Flag.WITHHELD | Flag.PART_WITHHELD).value, flags)
+def _flags(timeline: Timeline, parts: Parts, rows: int) -> Integers:
+    """A total is a forecast, or is borrowed, if all of its series are. A row without parts is withheld."""
+    own = (timeline.flags[parts.before] | timeline.flags[parts.after]) & _PASSED_ON.value
+    mark(own, parts.before != parts.after, Flag.PART_INTERPOLATED)
+    starts, of_all = starts_of(parts.row), (Flag.FORECAST | Flag.BORROWED).value
+    some, every = (join.reduceat(own, starts).astype(np.int64) for join in (np.bitwise_or, np.bitwise_and))
+    joined = some & ~of_all | every & of_all
+    mark(joined, has(some & ~every, Flag.BORROWED), Flag.PART_BORROWED)
+    mark(joined, has(some & ~every, Flag.FORECAST), Flag.PART_FORECAST)
+    flags = np.full(rows, (Flag.WITHHELD | Flag.PART_WITHHELD).value)
+    flags[parts.row[starts]] = joined
+    return flags
 
 
-def _summed(timeline: Timeline, name: str, row: Integers) -> Any:
+def _summed(timeline: Timeline, name: str, calendar: Calendar) -> Any:
     """A count as reported, over the series that report it."""
     counts = timeline.estimates[name].to_numpy(float, na_value=np.nan)
-    rows = np.repeat(row, np.diff(timeline.firsts, append=len(counts)))
-    reported = np.bincount(rows, np.isfinite(counts)) > 0
-    return as_reported(np.where(reported, np.bincount(rows, np.nan_to_num(counts)), np.nan))
+    reported, summed = (
+        np.bincount(calendar.row, np.add.reduceat(each, timeline.firsts, dtype=float)[calendar.own])
+        for each in (np.isfinite(counts), np.nan_to_num(counts))
+    )
+    return as_reported(np.where(reported > 0, summed, np.nan))
 
 
 def _beside(names: pd.DataFrame, **columns: Any) -> pd.DataFrame:
@@ -161,10 +142,30 @@ def _beside(names: pd.DataFrame, **columns: Any) -> pd.DataFrame:
     return names.assign(**columns)
 
 
-def _lacking(timeline: Timeline, parts: _Parts, withheld: np.ndarray) -> str:
-    counts = np.bincount(parts.series[has(parts.flags, Flag.WITHHELD)], minlength=len(timeline.keys))
-    if not (culprits := np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]).size:
+def _left_out(timeline: Timeline, members: Mask) -> str:
+    if members.all():
         return ""
-    named = ", ".join(f"{timeline.names.iloc[at]} on {counts[at]:,}" for at in culprits[:_NAMED])
-    more = f", and {len(culprits) - _NAMED:,} more series" if len(culprits) > _NAMED else ""
-    return f" Dates withheld, as a series has no estimate: {withheld.sum():,} ({named}{more})."
+    names = timeline.names[~members]
+    return f" Left out as sums of other series: {_some(map(str, names[:_NAMED]), len(names))}."
+
+
+def _gaps(timeline: Timeline, lacking: Integers, flags: Integers, covered: Floats, *, partial: bool) -> str:
+    """`lacking` counts the dates of its total for which each series has no estimate."""
+    if not (culprits := np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking)]).size:
+        return ""
+    names, withheld = timeline.names, has(flags, Flag.WITHHELD)
+    named = _some((f"{names.iloc[at]} on {lacking[at]:,}" for at in culprits[:_NAMED]), len(culprits))
+    if not partial:
+        return (
+            f" Dates withheld, as a series has no estimate: {withheld.sum():,} ({named}). To total the other "
+            "series, give --total-partial (partial=True in Python). To estimate a series' blank rows from "
+            "the others, fit with --borrow (borrow=True)."
+        )
+    said = f" Dates on which a series has no estimate: {(withheld | (covered < 1)).sum():,} ({named})."
+    if (some := has(flags, Flag.PARTIAL)).any():
+        said += f" The others cover at least {math.floor(100 * covered[some].min())}% of the population."
+    return said + f" Dates withheld, as none has one: {withheld.sum():,}." * bool(withheld.any())
+
+
+def _some(names: Iterable[str], count: int) -> str:
+    return ", ".join(names) + (f", and {count - _NAMED:,} more series" if count > _NAMED else "")
