@@ -82,7 +82,7 @@ class Beta:
 
     @property
     def mean(self) -> float:
-        """The mean, `a / (a + b)`, which is the value that `fit` uses for its point estimates."""
+        """The mean, `a / (a + b)`, which `fit` uses for its point estimates unless the counts cap it."""
         return self.a / (self.a + self.b)
 
 
@@ -123,6 +123,20 @@ class Normal:
         return cls((lower + upper) / 2, (upper - lower) / (2 * standard_score(level)))
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """An error rate's distribution after the counts have updated it."""
+
+    mean: float
+    scores: Any
+    """Standard normal scores, in rising order."""
+    quantiles: Any
+    """One at each score."""
+
+
+Distribution = Beta | Normal | Tabulated
+
+
 def _are_finite(*values: Any) -> bool:
     try:
         return all(map(math.isfinite, values))
@@ -130,14 +144,17 @@ def _are_finite(*values: Any) -> bool:
         return False
 
 
-def quantile_of(law: Beta | Normal, shares: Any) -> Any:
+def quantile_of(law: Distribution, shares: Any) -> Any:
+    import numpy as np
     from scipy import special
 
+    if isinstance(law, Tabulated):
+        return np.interp(special.ndtri(shares), law.scores, law.quantiles)
     if isinstance(law, Normal):
         return law.mean + law.sd * special.ndtri(shares)
     return special.betaincinv(law.a, law.b, shares)
 
 
-def limits_of(law: Beta | Normal, z: float) -> Any:
+def limits_of(law: Distribution, z: float) -> Any:
     """The equal-tailed interval with the same coverage as `z` standard deviations of a normal."""
     return quantile_of(law, [NormalDist().cdf(-z), NormalDist().cdf(z)])

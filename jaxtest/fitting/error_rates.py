@@ -8,6 +8,7 @@ and one above it costs nothing, since some prevalence explains it. Minus the sum
 log-likelihood of the rate. The share is of positives for the FPR, and of negatives for the FNR.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -21,8 +22,10 @@ from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.kernels.binomial import half_deviance
 from jaxtest.kernels.positivity import Assumptions
 
-# For a half-normal z, the mean of z^2 is 2.37 times that of 1 - exp(-z^2). This is rounded up.
-_ALLOWANCE = 2.5
+# For a half-normal z, the mean of z^2 is 2.37 times that of 1 - exp(-z^2). Skewed counts need more:
+# this was tuned on 200 simulated series at the FPR, with 0.6 to 3,000 false positives each.
+_ALLOWANCE = 3.5
+_FAULTY = 1e-6  # the prior probability that the counts are wrong, and say nothing of the rate
 _LEAST_SHARE = 1e-12
 _NODES, _PASSES, _FINER = 96, 4, 16  # of the quadrature over a rate
 
@@ -94,6 +97,7 @@ class Updated(NamedTuple):
 def updated(a: Array, b: Array, highest: Array, scores: Array, fitted: Shares) -> Updated:
     """Bayes' rule for a rate with a Beta(a, b) prior, which is sure to be below `highest`.
 
+    If the prior all but rules out what the counts allow, they are taken to be faulty, and the prior stands.
     The quantiles are at the standard normal `scores`. The integral is by the trapezoidal rule in log odds.
     Each pass adds nodes at the quantiles that the last one found, and so closes in on a sharp cap.
     """
@@ -111,7 +115,7 @@ def updated(a: Array, b: Array, highest: Array, scores: Array, fitted: Shares) -
 
     def refine(number: Array, last: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         nodes, values, new = last
-        found = jax.lax.map(lambda node: log_likelihood(node, fitted), new)
+        found = jnp.logaddexp(jax.lax.map(lambda node: log_likelihood(node, fitted), new), math.log(_FAULTY))
         # The first pass fills all places, and each later one replaces a copy.
         nodes, values = (
             jnp.where((jnp.arange(_PASSES) >= number)[:, None], now, before)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtest.arrays import Floats, Integers, Mask
-from jaxtest.assumptions.laws import Beta, Normal
+from jaxtest.assumptions.laws import Distribution
 from jaxtest.fitting.curves.path import Learned
 from jaxtest.fitting.estimate import Estimate
 from jaxtest.kernels.positivity import Assumptions
@@ -40,7 +40,7 @@ class Uncertain(NamedTuple):
     """An assumption that is one unknown value, wherever it holds."""
 
     name: str
-    law: Beta | Normal
+    law: Distribution
     rows: Mask | bool = False
     in_survey: bool = False
 
@@ -49,7 +49,7 @@ class Method(NamedTuple):
     gaussian: bool
     """Whether the Gaussian approximation takes the place of the exact likelihood."""
     borrow: bool
-    """Whether the prior of the smoothing parameters is learned from all series."""
+    """Whether all series share a curve, and learn together how much to smooth."""
 
 
 class Problem(NamedTuple):
@@ -90,6 +90,11 @@ class Problem(NamedTuple):
     @property
     def starts(self) -> Integers:
         return starts_of(self.series)
+
+    @property
+    def members(self) -> Mask:
+        """The series that take part in shared terms."""
+        return np.ones(self.series[-1] + 1, bool) if self.aggregate is None else ~self.aggregate
 
     def at(self, rows: Integers) -> "Problem":
         """The problem with only these rows, which may repeat. The series keep their numbers."""

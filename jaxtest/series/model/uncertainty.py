@@ -1,7 +1,8 @@
-"""Uncertain assumptions. Each is one number for all series and dates, and the counts do not update it.
+"""Uncertain assumptions. Each is one number for all series and dates.
 
-The correction uses each possible value exactly. Anything else that depends on it, such as a learned bias, is
-fitted again at each end of its 95% interval, and interpolated linearly between there and the fit at its mean.
+In a smooth fit the counts cap an error rate, as `fitting/error_rates.py` describes. The correction then uses
+each possible value exactly. Anything else that depends on it, such as a learned bias, is fitted again at each
+end of its 95% interval, and interpolated linearly between there and the fit at its mean.
 """
 
 import functools
@@ -10,23 +11,33 @@ from typing import Any
 
 import jax
 import numpy as np
+from scipy.special import logit
 
 from jaxtest.arrays import Floats
-from jaxtest.assumptions.laws import limits_of
+from jaxtest.assumptions.laws import Beta, Tabulated, limits_of
 from jaxtest.assumptions.levels import Z_95
+from jaxtest.fitting import error_rates
 from jaxtest.fitting.estimate import Estimate
 from jaxtest.fitting.solver import Status
-from jaxtest.runtime.batching import map_rows
-from jaxtest.runtime.compiling import sharded
-from jaxtest.series.model.problem import Fitted, LearnedBias, Problem
-from jaxtest.series.posterior.marginals import Effect
+from jaxtest.runtime.batching import map_rows, picked
+from jaxtest.runtime.compiling import Compiled, sharded
+from jaxtest.series.model.problem import Fitted, LearnedBias, Problem, Uncertain
+from jaxtest.series.posterior.marginals import SCORES, Effect
 from jaxtest.tables.flags import Flag, mark
+
+_UNCHANGED = 1e-4  # the distance in total variation within which the stated distribution is kept
+_LEAST_DATES = 1_024  # in a compiled shape
+
+_fitted_shares, _updated = sharded(error_rates.fitted_shares), Compiled(error_rates.updated)
 
 
 def fit_with_uncertainty(fit: Callable[[Problem], Fitted], problem: Problem) -> Fitted:
     fitted = fit(problem)
     if not problem.uncertain:
         return fitted
+
+    if (capped := _with_capped_rates(problem, fitted)) is not problem:
+        problem, fitted = capped, _corrected_for(capped, fitted) if fitted.steady else fit(capped)
 
     at_means, effects = _dependent(fitted), []
     for uncertain in problem.uncertain:
@@ -57,6 +68,39 @@ def fit_with_uncertainty(fit: Callable[[Problem], Fitted], problem: Problem) -> 
         of_groups=affected(fitted.of_groups, on_groups),
         of_assays=affected(fitted.of_assays, on_assays),
     )
+
+
+def _with_capped_rates(problem: Problem, fitted: Fitted) -> Problem:
+    """The path of several assays or of pools is not the positivity of one test, so it caps nothing."""
+    readings = fitted.posterior.readings
+    if readings is None or problem.assay is not None or problem.pools is not None:
+        return problem
+    shares = functools.cache(lambda: map_rows(_fitted_shares, *readings))
+    for at, uncertain in enumerate(problem.uncertain):
+        if uncertain.name != "bias" and np.all(uncertain.rows) and (law := _capped(uncertain, shares())):
+            all_uncertain = (
+                *problem.uncertain[:at],
+                uncertain._replace(law=law),
+                *problem.uncertain[at + 1 :],
+            )
+            problem = problem.with_value(uncertain, law.mean)._replace(uncertain=all_uncertain)
+    return problem
+
+
+def _capped(uncertain: Uncertain, shares: error_rates.Shares) -> Tabulated | None:
+    """None if the counts leave the stated distribution as it is."""
+    stated, shares = uncertain.law, shares if uncertain.name == "fpr" else shares.mirrored()
+    assert isinstance(stated, Beta)
+    highest = limits_of(stated, SCORES[-1])[1]
+    if not (low := np.flatnonzero((shares.tests > 0) & (shares.log_odds < logit(highest)))).size:
+        return None
+    padding = 0, max(1 << (low.size - 1).bit_length(), _LEAST_DATES) - low.size
+    shares = jax.tree.map(lambda values: np.pad(values, padding), picked(shares, low))
+    with jax.enable_x64(True):
+        mean, quantiles, distance = jax.device_get(
+            _updated(float(stated.a), float(stated.b), float(highest), SCORES, shares)
+        )
+    return Tabulated(float(mean), SCORES, quantiles) if distance > _UNCHANGED else None
 
 
 def _corrected_for(problem: Problem, fitted: Fitted) -> Fitted:

@@ -13,7 +13,7 @@ from jax import Array
 from scipy.special import ndtr
 
 from jaxtest.arrays import Floats, Values
-from jaxtest.assumptions.laws import Beta, Normal, quantile_of
+from jaxtest.assumptions.laws import Distribution, quantile_of
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.estimate import Estimate, Interval, correct_interval
 from jaxtest.fitting.people.bounds import People
@@ -21,7 +21,7 @@ from jaxtest.fitting.quantiles import quantile_scores
 from jaxtest.kernels.positivity import Assumptions, corrected
 from jaxtest.runtime.compiling import Compiled
 
-_SCORES = np.linspace(-6, 6, 1025)
+SCORES = np.linspace(-6, 6, 1025)
 
 
 class Effect(NamedTuple):
@@ -31,14 +31,14 @@ class Effect(NamedTuple):
     above: Any
 
 
-def offsets_of(laws: tuple[Beta | Normal, ...]) -> Floats:
+def offsets_of(laws: tuple[Distribution, ...]) -> Floats:
     """Shaped (law, score): a table of how far each assumption is from its mean."""
-    return np.reshape([quantile_of(law, ndtr(_SCORES)) - law.mean for law in laws], (-1, len(_SCORES)))
+    return np.reshape([quantile_of(law, ndtr(SCORES)) - law.mean for law in laws], (-1, len(SCORES)))
 
 
 def _moved(values: Any, effects: tuple[Effect, ...], offsets: Array, scores: Array) -> Any:
     for effect, table, score in zip(effects, offsets, scores[len(scores) - len(effects) :], strict=True):
-        place = (score - _SCORES[0]) / (_SCORES[1] - _SCORES[0])
+        place = (score - SCORES[0]) / (SCORES[1] - SCORES[0])
         offset = jax.scipy.ndimage.map_coordinates(table, [place], order=1, mode="nearest")
         values = jax.tree.map(
             lambda value, below, above, by=offset: value + by * jnp.where(by < 0, below, above),

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxtest.arrays import Floats, Integers
-from jaxtest.assumptions.laws import Beta, Normal
+from jaxtest.assumptions.laws import Distribution
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.estimate import Estimate, Interval
 from jaxtest.runtime.batching import map_rows, picked
@@ -42,7 +42,7 @@ class Posterior(NamedTuple):
     """The distribution at each date, as a function of scores."""
     deviations: tuple[Deviation, ...]
     """The joint distributions behind the first scores: the path, and any bias learned from a survey."""
-    laws: tuple[Beta | Normal, ...] = ()
+    laws: tuple[Distribution, ...] = ()
     """The distributions of the uncertain assumptions, which take the other scores."""
     readings: Readings | None = None
     """Only a smooth fit has these."""
