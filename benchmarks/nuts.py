@@ -31,7 +31,7 @@ from numpyro.infer import MCMC, NUTS, DiscreteHMCGibbs
 from peers import machine, timed
 
 import jaxtest
-from jaxtest.fitting.curves.hyperparameters import GRID, PRIOR
+from jaxtest.fitting.curves.hyperparameters import ALONE
 from jaxtest.fitting.curves.overdispersion import NOISE_SPREAD, USUAL_NOISE, tempering
 from jaxtest.fitting.curves.preparing import prepare
 from jaxtest.fitting.curves.prior import Hyperparameters, spans_of, step_of
@@ -129,8 +129,8 @@ def guided_path(
 
 def model(fixed: Fixed) -> None:
     positives, tests, information, centre, amplitude, guess, gap_number, distinct_gaps = fixed
-    point = numpyro.sample("point", distributions.Categorical(PRIOR))
-    hyperparameters = Hyperparameters(*(jnp.asarray(values)[point] for values in GRID))
+    point = numpyro.sample("point", distributions.Categorical(ALONE.prior))
+    hyperparameters = Hyperparameters(*(jnp.asarray(values)[point] for values in ALONE.points[:2]))
     log_noise = numpyro.sample("noise", distributions.Normal(np.log(USUAL_NOISE), NOISE_SPREAD))
     weight = tempering(information, jnp.exp(2 * log_noise))
 

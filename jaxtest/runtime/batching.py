@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import jax
 import numpy as np
 
-from jaxtest.arrays import Integers, Mask
+from jaxtest.arrays import Integers
 from jaxtest.runtime import devices
 from jaxtest.runtime.cluster import Progress, spread
 from jaxtest.runtime.cores import aligned_empty
@@ -66,19 +66,20 @@ def plan(lengths: Integers) -> list[tuple[Integers, tuple[int, int]]]:
 
 
 def map_series(
-    work: Callable[[Any, Mask], Pair], rows: Any, series: Integers, progress: Progress | None = None
+    work: Callable[..., Pair], rows: Any, series: Integers, progress: Progress | None = None, *each: Any
 ) -> Pair:
     """Apply `work` to rectangles of whole series, here or on the cluster in use.
 
     `rows` is a pytree with a value per row, and `series` labels the rows, which are sorted by it. `work`
-    gets the pytree shaped (date, series), padded with repeats, and a mask of the real rows. It gives a pair
-    of pytrees: one of the same shape, and one with a value per series along a last axis.
+    gets the pytree shaped (date, series), padded with repeats, and a mask of the real rows. Then it gets any
+    pytrees in `each`, which have a value per series, with their axes reversed. It gives a pair of pytrees:
+    one shaped (date, series), and one with a value per series along a last axis.
     """
-    return spread(functools.partial(_map_series, work), rows, series, progress)
+    return spread(functools.partial(_map_series, work), rows, series, progress, *each)
 
 
 def _map_series(
-    work: Callable[[Any, Mask], Pair], rows: Any, series: Integers, progress: Progress | None
+    work: Callable[..., Pair], rows: Any, series: Integers, progress: Progress | None, *each: Any
 ) -> Pair:
     starts = starts_of(series)
     lengths = np.diff(starts, append=len(series))
@@ -90,10 +91,11 @@ def _map_series(
         place, last = np.arange(length)[:, None], lengths[filled] - 1
         at, real = starts[filled] + np.minimum(place, last), place <= last
         chunk = jax.tree.map(lambda array: np.moveaxis(array[at], (0, 1), (-2, -1)), rows)
-        by_row, by_series = jax.tree.map(np.asarray, work(chunk, real))
+        own = jax.tree.map(lambda array: np.ascontiguousarray(array[filled].T), each)
+        by_row, by_series = jax.tree.map(np.asarray, work(chunk, real, *own))
 
         cells = np.arange(at.size).reshape(at.shape).T[: members.size][real.T[: members.size]]
-        results[0].put(at.take(cells), jax.tree.map(np.ravel, by_row), cells)
+        results[0].put(at.take(cells), jax.tree.map(lambda x: x.reshape(*x.shape[:-2], -1).T, by_row), cells)
         results[1].put(members, jax.tree.map(lambda piece: piece.T[: members.size], by_series))
         return members.size
 
@@ -117,9 +119,9 @@ class _Results:
             if sources is None:
                 whole[at] = np.asarray(piece)[: len(rows)]
             elif isinstance(at, slice):
-                piece.take(sources, out=whole[at], mode="clip")  # the only mode that needs no second copy
+                piece.take(sources, 0, whole[at], mode="clip")  # the only mode that needs no second copy
             else:
-                whole[at] = piece.take(sources)
+                whole[at] = piece.take(sources, 0)
 
 
 def _count(amounts: Iterator[int], total: int, progress: Progress | None) -> None:

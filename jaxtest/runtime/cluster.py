@@ -21,7 +21,6 @@ from jaxtest.sorted_rows import spans_of, starts_of
 Result = TypeVar("Result")
 Progress = Callable[[int, int], None]
 """Called with the amount of work done so far, and the total."""
-Work = Callable[[Any, Integers, Progress | None], Result]
 
 _ROWS_PER_TASK = 100_000  # some megabytes, which Dask passes on without complaint
 _TASKS_PER_WORKER = 4
@@ -37,24 +36,31 @@ class _Cluster:
     """The kinds of hardware that have done work."""
 
 
-def spread(work: Work[Result], rows: Any, series: Integers, progress: Progress | None) -> Result:
-    """`work(rows, series, progress)`, which treats each series alone, on the cluster in use or else here.
+def spread(
+    work: Callable[..., Result], rows: Any, series: Integers, progress: Progress | None, *each: Any
+) -> Result:
+    """`work(rows, series, progress, *each)`, which treats each series alone, on the cluster in use or here.
 
+    `rows` has a value per row, and `each` one per series.
     Each task holds its own rows, so the scheduler can hand those of a lost worker to another.
     """
     hardware = devices.current()
     if (cluster := hardware.cluster) is None:
-        return work(rows, series, progress)
+        return work(rows, series, progress, *each)
     import distributed
 
     client, asked = cluster.client, (cluster.device, hardware.precision)
     wanted = _TASKS_PER_WORKER * max(len(cluster.health.workers()), 1)
-    tasks = [
-        client.submit(
-            _task, work, *jax.tree.map(operator.itemgetter(span), (rows, series)), *asked, pure=False
+    starts = starts_of(series)
+
+    def submit(span: slice) -> Any:
+        own = slice(*np.searchsorted(starts, span.indices(len(series))[:2]))
+        block = jax.tree.map(operator.itemgetter(span), (rows, series))
+        return client.submit(
+            _task, work, *block, jax.tree.map(operator.itemgetter(own), each), *asked, pure=False
         )
-        for span in spans_of(starts_of(series), min(_ROWS_PER_TASK, len(series) // wanted + 1))
-    ]
+
+    tasks = list(map(submit, spans_of(starts, min(_ROWS_PER_TASK, len(series) // wanted + 1))))
     parts = {}
     try:
         for done, task in enumerate(_as_they_end(tasks, cluster.health), 1):
@@ -131,6 +137,8 @@ def _own_client(address: str) -> Iterator[Any]:
         logger.setLevel(level)
 
 
-def _task(work: Work[Result], rows: Any, series: Integers, device: str, precision: str) -> tuple[Result, str]:
+def _task(
+    work: Callable[..., Result], rows: Any, series: Integers, each: Any, device: str, precision: str
+) -> tuple[Result, str]:
     with devices.using(hardware := devices.find(device, precision)):
-        return work(rows, series, None), str(hardware)
+        return work(rows, series, None, *each), str(hardware)

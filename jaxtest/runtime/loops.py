@@ -22,6 +22,7 @@ Tree = TypeVar("Tree")
 
 _SERIES_TO_FILL_A_GPU = 1_024
 _FEWEST_DATES_TO_HALVE = 128
+_ROWS_AT_ONCE, _NARROW = 8, 80
 _UNTRIED_JAX = (0, 13)
 
 _platform = contextvars.ContextVar[str | None]("the platform of the Compiled being traced", default=None)
@@ -99,6 +100,29 @@ def when(needed: Array, change: Callable[[Tree], Tree], state: Tree) -> Tree:
     # A loop works in place, where a conditional copies. But it has no gradient.
     first: tuple[Any, Tree] = needed, state
     return jax.lax.while_loop(lambda last: last[0], lambda last: (False, change(last[1])), first)[1]
+
+
+def by_series(function: Callable[..., Result], *arrays: Any) -> Result:
+    """`vmap` over the last axis of the arguments and results, for work with large arrays for each series.
+
+    A CPU takes the series in turn, which keeps those arrays in its cache.
+    """
+    if _platform.get() != "cpu":
+        return jax.vmap(function, -1, -1)(*arrays)
+    found = jax.lax.map(lambda own: function(*own), jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), arrays))
+    return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), found)
+
+
+def cross_product(left: Array, right: Array) -> Array:
+    """`left.T @ right`. On a CPU, XLA's library takes three times as long as a loop for narrow matrices."""
+    if _platform.get() != "cpu" or len(left) % _ROWS_AT_ONCE or left.shape[1] > _NARROW:
+        return left.T @ right
+
+    def add(total: Array, rows: list[Array]) -> tuple[Array, None]:
+        return total + sum(one[:, None] * other for one, other in zip(*rows, strict=True)), None
+
+    lots = [x.reshape(-1, _ROWS_AT_ONCE, x.shape[1]) for x in (left, right)]
+    return scan(add, jnp.zeros((left.shape[1], right.shape[1])), lots)[0]
 
 
 def once(values: Tree) -> Tree:

@@ -11,19 +11,23 @@ import pandas as pd
 from scipy.special import expit, ndtr, ndtri, rel_entr
 
 from jaxtest.arrays import Floats, Integers
+from jaxtest.assumptions.laws import Distribution, limits_of
+from jaxtest.assumptions.levels import Z_95
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.runtime.batching import map_rows
 from jaxtest.runtime.compiling import sharded
 from jaxtest.series.inputs import Inputs
-from jaxtest.series.model.problem import Fitted, Problem
-from jaxtest.series.model.survey_bias.learning import contradicting_groups
+from jaxtest.series.model.problem import Fitted, Problem, Uncertain
+from jaxtest.series.model.surveyed import contradicting_groups
 from jaxtest.sorted_rows import distinct_dates, weighted_means
 from jaxtest.tables.flags import Flag, has
 from jaxtest.tables.table import as_text
 
 _IMPLAUSIBLE = 0.2  # over twice what random surveys found in England at the height of COVID-19
+_CAPPED = 2 / 3  # of its stated mean, below which a capped error rate is worth a caution
 _MARK = " Caution: "
 _MOST_NAMED = 5
+_MOST_SUMS_NAMED = 12
 _POOLED_DAYS = 28
 _NEWTON_STEPS = 6
 _MISREPORTED = Flag.LATE_NEGATIVES | Flag.LATE_POSITIVES | Flag.BACKLOG | Flag.POOLED | Flag.SET_ASIDE
@@ -67,7 +71,8 @@ def cautions_on(
     places = _Places(inputs, estimates)
     suspects = [*_in_counts(problem, fitted, flags, places), *_in_survey(problem, inputs.groups)]
     said = [_largest_fpr(each, problem.z) for each in suspects]
-    said += [_among_the_tested(problem, inputs), _implausibly_high(problem, estimates, places)]
+    said += map(_capped, problem.uncertain, fitted.posterior.laws)
+    said += [_among_the_tested(problem, inputs), _implausibly_high(problem, estimates, places), _sums(inputs)]
     return [sentences for sentences in said if sentences]
 
 
@@ -78,7 +83,8 @@ def cautions_on_sweep(inputs: Inputs, central: Problem, flags: Integers) -> list
         said.append(f"The counts contradict the FPR on {count:,} of the dates. Try lower values.")
     if unbiased := _among_the_tested(central, inputs):
         said.append(unbiased)
-    return [each.replace("The", "In the central scenario, the", 1) for each in said]
+    said = [each.replace("The", "In the central scenario, the", 1) for each in said]
+    return [*said, sums] if (sums := _sums(inputs)) else said
 
 
 def with_cautions(summary: str, cautions: list[str]) -> str:
@@ -103,6 +109,17 @@ def _largest_fpr(suspects: _Suspects, z: float) -> str | None:
     return (
         f"{suspects.subject} contradict the assumed FPR of {fpr[at]:.3g}{doubt}. The largest FPR that they "
         f"allow is {largest:f}, which is the upper limit of their positivity {suspects.place(at)}."
+    )
+
+
+def _capped(stated: Uncertain, used: Distribution) -> str | None:
+    if stated.name == "bias" or used.mean > _CAPPED * stated.law.mean:
+        return None
+    (lower, upper), results = limits_of(used, Z_95), "positive" if stated.name == "fpr" else "negative"
+    return (
+        f"At times too few tests were {results} for the stated {stated.name.upper()}, whose mean is "
+        f"{stated.law.mean:.2g}. The fit uses what the counts allow, which is {used.mean:.2g} (95% interval "
+        f"{lower:.2g} to {upper:.2g}). Check that no {results}s are missing where they are rarest."
     )
 
 
@@ -208,6 +225,21 @@ def _implausibly_high(problem: Problem, estimates: pd.DataFrame, places: _Places
     return (
         f"The prevalence is clearly above {_IMPLAUSIBLE:.0%} at times{extent}. That is implausibly high for "
         "an acute infection in a whole population: the bias may be too low, or negatives may be missing."
+    )
+
+
+def _sums(inputs: Inputs) -> str | None:
+    if inputs.aggregate is None:
+        return None
+    keys = inputs.keys[inputs.aggregate]
+    names = [_name(key) for _, key in keys.head(_MOST_SUMS_NAMED).astype(object).iterrows()]
+    names += [f"{len(keys) - len(names):,} more series"] * (len(keys) > len(names))
+    what, whose = ("is the sum", "It keeps its own estimates, but is")
+    if len(keys) > 1:
+        what, whose = ("are sums", "They keep their own estimates, but are")
+    return (
+        f"By the counts, {_listed(names)} {what} of other series. {whose} left out of shared terms, totals "
+        "and ranks, so that nobody counts twice."
     )
 
 

@@ -55,23 +55,23 @@ def test_draws_have_the_dense_covariance():
     np.testing.assert_allclose(root @ root.T, expected, atol=1e-11)
 
 
-def test_settings_that_never_change_are_weighed_by_their_dense_evidence(monkeypatch):
-    monkeypatch.setattr(weighing, "CHANGES_PER_DAY", 0.0)
+def test_settings_that_never_change_are_weighed_by_their_dense_evidence():
+    grid = hyperparameters.ALONE._replace(switches_per_day=0.0)
     rng = np.random.default_rng(3)
     days = rng.integers(1, 5, 40).cumsum() * 1.0
     readings, variance = np.sin(days / 25) + rng.normal(0, 0.15, 40), 0.15**2
     near = Expansion(0 * days, readings / variance, np.full(40, 1 / variance))
     reports = Likelihood(near, readings**2 / variance / 2, noisy=0 * days)
-    weighed = jax.jit(weighing.weigh)(Weeks.of(days), reports, hyperparameters.PRIOR)
+    weighed = jax.jit(lambda *given: weighing.weigh(*given, grid, grid.prior))(Weeks.of(days), reports)
 
-    joint = np.log(hyperparameters.PRIOR) + [
+    joint = np.log(grid.prior) + [
         stats.multivariate_normal.logpdf(readings, cov=correlations(days, *point) + variance * np.eye(40))
-        for point in zip(*hyperparameters.GRID, strict=True)
+        for point in zip(*grid.points[:2], strict=True)
     ]
     np.testing.assert_allclose(
         weighed.log_evidence, special.logsumexp(joint) + 20 * np.log(2 * np.pi * variance), rtol=1e-7
     )
-    rate = (special.softmax(joint) @ hyperparameters.GRID.rate**0.75) ** (4 / 3)
+    rate = (special.softmax(joint) @ grid.points.rate**0.75) ** (4 / 3)
     np.testing.assert_allclose(weighed.usual().rate, rate, rtol=1e-6)
 
 

@@ -118,8 +118,10 @@ SOLVERS = {
     "profile.fit_without_replacement": functools.partial(
         fit, smooth=False, population=10**6, sampling="without-replacement"
     ),
-    "process._solve_mode": functools.partial(fit, survey=COUNTS.iloc[::5]),
-    "process._solve_settings": functools.partial(fit, survey=COUNTS.iloc[::5]),
+    "each_series.improve": functools.partial(fit, borrow=True),
+    "each_series.finish": functools.partial(fit, borrow=True),
+    "rounds._update": functools.partial(fit, borrow=True),
+    "survey.learn_bias": functools.partial(fit, survey=COUNTS.iloc[::5]),
     "joint.fit_joint": functools.partial(
         jaxtest.maximum_likelihood, KINDS, free="prevalence", bias=0, **ERRORS
     ),

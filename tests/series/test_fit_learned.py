@@ -12,7 +12,7 @@ import jaxtest
 from jaxtest import Beta, Normal
 from jaxtest.series.model.false_zeros import false_zeros
 from jaxtest.series.model.problem import Reports
-from jaxtest.series.model.survey_bias import covariates
+
 
 GROUPED = {"by": "area", "group": "region", "fpr": 0.001, "fnr": 0.2}
 ASSAYS = {
@@ -53,16 +53,6 @@ def test_the_bias_follows_growth_after_the_survey_ends():
     after = bias.date > 196
     assert (bias.bias - true)[after].pow(2).mean() ** 0.5 < 0.6 * true[after].std()
     assert true.between(bias.lower, bias.upper)[after].mean() > 0.9
-
-
-def test_groups_that_move_alike_have_no_contrast_whatever_their_dates():
-    days = np.array([0, 7, 14, 21, 28, 35, 10, 11, 30, 50, 0, 7])
-    group = np.repeat([0, 1, 2], [6, 4, 2])
-    log_odds = 0.05 * days + np.array([0, 1, np.nan])[group]
-    features = covariates.features_of(group, days, log_odds, np.zeros(12))
-    np.testing.assert_allclose(features[[0, 3, 4, 5, 6, 9], 0], [0, 0.7, 0.7, 0.7, 0, 0.7])
-    contrast = covariates.of_groups(group, days, features)[:, 2]
-    np.testing.assert_allclose(contrast[:10], group[:10], atol=1e-12)
 
 
 def test_a_group_without_a_survey_has_a_wider_band_and_a_flag():

@@ -121,9 +121,9 @@ def predicted(steps: Step, data: Expansion) -> State:
         forecast = once(state.predict(at[0]))
         return forecast.update(at[1]), forecast
 
-    if not parallel_in_time(data.slope.shape):
+    if not parallel_in_time(data.around.shape):
         return scan(advance, _zero_state(data), (steps, data))[1]
-    zero = State.filled(jnp.zeros_like(data.slope))
+    zero = State.filled(jnp.zeros_like(data.around))
     dates = _linear(lambda *last: advance(State(*last), (steps, data))[0], zero)
     shrink = zero.predict(steps).shrink(data)
     reach = as_matrix(steps[:1], steps[1:2])  # of the state before, on the level that the date sees
@@ -145,9 +145,9 @@ def _pass_back(steps: Step, data: Expansion, forecasts: State) -> tuple[Informat
         return Information(gradient.times(a, c, b, d), precision.times(a, c, b, d)), (now, posterior)
 
     dates = steps[:4], data, (forecasts.mean.level, *forecasts.covariance[:2])
-    if not parallel_in_time(data.slope.shape):
+    if not parallel_in_time(data.around.shape):
         return scan(retreat, Information(*_zero_state(data)), dates, reverse=True)[1]
-    zero = State.filled(jnp.zeros_like(data.slope))
+    zero = State.filled(jnp.zeros_like(data.around))
     stretches = _linear(lambda *later: retreat(Information(*later), dates)[0], zero)
     after = [jnp.roll(x, -1, 0).at[-1].set(0) for x in chained(stretches, reverse=True)]
     return retreat(Information(Vector(*after[:2]), Covariance(*after[2:])), dates)[1]
@@ -174,6 +174,24 @@ def _retreat(
     )
     posterior = Gaussian(shifted + level_variance * gradient.level, variance - explained)
     return Information(gradient, precision), posterior
+
+
+def shocks(steps: Step, data: Expansion) -> tuple[Array, Array]:
+    """The disturbance smoother: r' Q r and trace(N Q) at each date (Koopman and Shephard, 1992).
+
+    They are the squared size of the date's standardised shock, and its effective degrees of freedom. Their
+    difference is the derivative of the log evidence in the log of that shock's standard deviation.
+    """
+    (level, growth), precision = _pass_back(steps, data, predicted(steps, data))[0]
+
+    def trace(matrix: tuple[Array, ...]) -> Array:
+        return (
+            matrix[0] * steps.level_variance
+            + 2 * matrix[1] * steps.covariance
+            + matrix[2] * steps.growth_variance
+        )
+
+    return trace((level**2, level * growth, growth**2)), trace(precision)
 
 
 def covariances(steps: Step, curvature: Array, back: Array) -> tuple[Array, Array]:
@@ -228,7 +246,9 @@ def _root(variance: Array) -> Array:
 
 
 def _zero_state(data: Expansion) -> State:
-    return State.filled(jnp.zeros(data.slope.shape[1:], data.slope.dtype))
+    """Several sets of data may share a curvature, by broadcasting. They then share the covariances too."""
+    mean, covariance = (jnp.zeros(x.shape[1:], x.dtype) for x in (data.around, data.curvature))
+    return State(Vector(mean, mean), Covariance(covariance, covariance, covariance))
 
 
 def _linear(date: Callable[[Vector, Covariance], tuple[Vector, Covariance]], zero: State) -> Stretch:

@@ -6,7 +6,7 @@ the overdispersion from the residuals (`overdispersion.py`), and updates the pos
 follows throughout. Arrays are shaped (date, *series).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Values
-from jaxtest.fitting.curves.hyperparameters import HyperparameterPosterior
+from jaxtest.fitting.curves.hyperparameters import ALONE, Grid, HyperparameterPosterior, along_grid
 from jaxtest.fitting.curves.kalman import Expansion, Gaussian, covariances, drawn_error, smoothed
 from jaxtest.fitting.curves.mode import Given, Mode, find_mode
 from jaxtest.fitting.curves.nearby import at_places, places_in
 from jaxtest.fitting.curves.observations import elementwise_derivative
 from jaxtest.fitting.curves.overdispersion import Overdispersion, learn_overdispersion, tempering
 from jaxtest.fitting.curves.preparing import Series
-from jaxtest.fitting.curves.prior import Hyperparameters, spans_of, step_of
+from jaxtest.fitting.curves.prior import Hyperparameters, Step, spans_of, step_of
 from jaxtest.fitting.curves.weeks import Likelihood, Weeks, pooled
 from jaxtest.fitting.curves.weighing import weigh
 from jaxtest.kernels.elementary import log
@@ -30,6 +30,7 @@ from jaxtest.runtime.loops import once, when
 NOISES = 4
 """The normal numbers that a draw takes at each date."""
 _FIRST_HYPERPARAMETERS = Hyperparameters(1 / 30, 0.05)  # supple enough to tell an outlier from a surge
+_ROUNDS = 3
 _MIDWAY = 1e-2  # the Newton decrement at which all rounds but the last may stop
 _COMMON = 0.6  # how far a date's skewness follows its shift: 1 if all dates move as one, 0.45 on a quick path
 _LARGE_SHIFT = 0.75  # log odds at which the expansion behind the shift fails, and it fades out
@@ -51,16 +52,19 @@ class Chain(NamedTuple):
     sensitivity: Values
     """The change in the estimate for one posterior standard deviation in the log of the rate."""
 
+    @property
+    def steps(self) -> Step:
+        return step_of(spans_of(self.days), self.hyperparameters)
+
     def error(self, noise: Array) -> Array:
         """A draw, from standard normal `noise` shaped (NOISES, date, *series)."""
-        steps = step_of(spans_of(self.days), self.hyperparameters)
-        own = self.amplitude * drawn_error(steps, self.curvature * self.amplitude**2, noise[:3])
+        own = self.amplitude * drawn_error(self.steps, self.curvature * self.amplitude**2, noise[:3])
         return own + self.sensitivity * noise[3, 0]
 
     def correlation(self, back: Array) -> Array:
         """Of each date with the one that is `back` places earlier."""
-        steps, size = step_of(spans_of(self.days), self.hyperparameters), self.amplitude**2
-        variance, covariance = covariances(steps, self.curvature * size, back)
+        size = self.amplitude**2
+        variance, covariance = covariances(self.steps, self.curvature * size, back)
         variance, earlier = size * variance + self.sensitivity**2, places_in(back) - back
         covariance = size * covariance + self.sensitivity * at_places(self.sensitivity, earlier)
         return covariance / jnp.sqrt(variance * at_places(variance, earlier))
@@ -108,97 +112,123 @@ class Learned(NamedTuple):
     the residual degrees of freedom."""
     log_evidence: Values
     """Less the saturated log-likelihood."""
-    draws: Values
-    """The expected number of switches to each point of the grid, along a first axis."""
 
 
 DIAGNOSTICS = ("timescale_days", "noise", "degrees_of_freedom", "steps", "daily_walk")
 """Those that a user is shown."""
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
+    """What a round is to do."""
+
     tolerance: Values
     learns: Values
     """The last round only finds the mode."""
     pools: Values
-    """The first weighing only prepares the second, so it takes each week's reports as one."""
+    """A weighing that only prepares another takes each week's reports as one."""
+
+    @staticmethod
+    def schedule(rounds: int, dtype: np.dtype) -> "Task":
+        """A value for each round."""
+        left = np.arange(rounds)[::-1]
+        # Finite differences of the fit should see its own slope, and not the place where a search stopped.
+        tolerances = np.where(left > 0, _MIDWAY, jnp.finfo(dtype).eps ** 0.5).astype(dtype)
+        return Task(tolerances, left > 0, left > 1)
 
 
-class _Round(NamedTuple):
+class Round(NamedTuple):
+    """What is known after a round."""
+
     mode: Mode
     overdispersion: Overdispersion
     weighed: HyperparameterPosterior
 
+    @staticmethod
+    def first(series: Series, grid: Grid) -> "Round":
+        start = series.start
+        mode = Mode(Gaussian(start, start), *jnp.zeros((2, *start.shape[1:]), int))
+        supple = HyperparameterPosterior.certain(_FIRST_HYPERPARAMETERS, grid, start)
+        return Round(mode, Overdispersion.first(series), supple)
 
-def fit_path(series: Series, prior: Array) -> tuple[Path, Learned]:
-    """`prior` has a probability for each point of the grid of hyperparameters, along its first axis."""
-    weeks, start = Weeks.of(series.days / series.unit), series.start
-    spans = weeks.spans
+    def given(self, series: Series, weeks: Weeks) -> Given:
+        return Given(
+            series,
+            step_of(weeks.spans, series.scaled(self.weighed.usual())),
+            self.overdispersion.weights(series),
+        )
 
-    def given(noise: Overdispersion, weighed: HyperparameterPosterior) -> Given:
-        return Given(series, step_of(spans, weighed.usual()), noise.weights(series))
+    def at_mode(self, series: Series, weeks: Weeks, tolerance: Array) -> "Round":
+        found = find_mode(self.given(series, weeks), self.mode.posterior.mean, tolerance)
+        return self._replace(mode=found._replace(steps=self.mode.steps + found.steps))
 
-    def learn(
-        pools: Array, path: Gaussian, noise: Overdispersion, last: HyperparameterPosterior
-    ) -> tuple[Overdispersion, HyperparameterPosterior]:
-        half_deviance = once(series.counts.half_deviance(path.mean))
-        known = given(noise := learn_overdispersion(series, path, half_deviance, noise), last)
-        data = Likelihood(known.near(path.mean), known.weight * half_deviance, noise.share(series))
-        weighed = weigh(*when(pools, lambda each: pooled(*each), (weeks, data)), prior)
-        evidence = weighed.log_evidence + log(known.weight).sum(0) / 2
-        return noise.times(weighed.dispersion_ratio), weighed._replace(log_evidence=evidence)
+    def improved(self, series: Series, weeks: Weeks, grid: Grid, prior: Array, task: Task) -> "Round":
+        """`prior` has a probability for each point of the grid, along its first axis."""
+        found = self.at_mode(series, weeks, task.tolerance).mode
+        path = found.posterior
+
+        def learn(last: tuple[Overdispersion, Any]) -> tuple[Overdispersion, HyperparameterPosterior]:
+            half_deviance = once(series.counts.half_deviance(path.mean))
+            noise = learn_overdispersion(series, path, half_deviance, last[0])
+            known = Round(found, noise, last[1]).given(series, weeks)
+            data = Likelihood(known.near(path.mean), known.weight * half_deviance, noise.share(series))
+            weighed = weigh(
+                *when(task.pools, lambda each: pooled(*each), (weeks, data)), grid, prior, series.volatility
+            )
+            evidence = weighed.log_evidence + log(known.weight).sum(0) / 2
+            return noise.times(weighed.dispersion_ratio), weighed._replace(log_evidence=evidence)
+
+        return Round(found, *when(task.learns, learn, self[1:]))
+
+    def chain(self, series: Series, weeks: Weeks) -> Chain:
+        """The Laplace approximation at the mode, as yet without a sensitivity."""
+        spread, mode = series.scaled(self.weighed.spread()), self.mode.posterior.mean
+        curvature = self.overdispersion.weights(series) * series.counts.curvature(mode)
+        per_day = spread._replace(rate=spread.rate / series.unit)
+        return Chain(series.days, series.amplitude, per_day, curvature, 0 * mode)
+
+
+def fit_path(series: Series) -> tuple[Path, Learned]:
+    """The fit of series that share nothing."""
+    weeks, prior = (
+        Weeks.of(series.days / series.unit, series.observed),
+        along_grid(ALONE.prior, series.start[0]),
+    )
 
     @jax.checkpoint
-    def improve(last: _Round, task: _Task) -> tuple[_Round, None]:
-        mode, known = last.mode, last[1:]
-        found = find_mode(given(*known), mode.posterior.mean, task.tolerance)
-        known = when(task.learns, lambda known: learn(task.pools, found.posterior, *known), known)
-        return _Round(found._replace(steps=mode.steps + found.steps), *known), None
+    def improve(last: Round, task: Task) -> tuple[Round, None]:
+        return last.improved(series, weeks, ALONE, prior, task), None
 
-    # Finite differences of the fit should see its own slope, and not the place where a search stopped.
-    tolerances = np.array([_MIDWAY, _MIDWAY, jnp.finfo(start.dtype).eps ** 0.5], start.dtype)
-    tasks = _Task(tolerances, np.array([True, True, False]), np.array([True, False, False]))
-    mode = Mode(Gaussian(start, start), *jnp.zeros((2, *start.shape[1:]), int))
-    first = _Round(
-        mode, Overdispersion.first(series), HyperparameterPosterior.certain(_FIRST_HYPERPARAMETERS, start)
-    )
-    last = jax.lax.scan(improve, first, tasks)[0]
-    path = _path(given(last.overdispersion, last.weighed), spans, last)
-    return path, _learned(series, path, last)
+    last = jax.lax.scan(improve, Round.first(series, ALONE), Task.schedule(_ROUNDS, series.start.dtype))[0]
+    return summarise(series, weeks, last)
 
 
-def _path(given: Given, spans: Array, last: _Round) -> Path:
+def summarise(series: Series, weeks: Weeks, last: Round, shared: Values = 0.0) -> tuple[Path, Learned]:
     """The Laplace approximation, corrected by two more passes over the dates.
 
     One gives the shift from mode to mean that the likelihood's third derivative causes, as in INLA's
     simplified Laplace approximation. The other gives the estimate's sensitivity to the uncertain rate.
+    `shared` is the variance that the shared terms of a joint model add at each date.
     """
-    series, (mode, variance), weighed = given.series, last.mode.posterior, last.weighed
-    data, size = given.near(mode), series.amplitude
+    given, (mode, variance), weighed = last.given(series, weeks), last.mode.posterior, last.weighed
+    data, size, whole = given.near(mode), series.amplitude, Gaussian(mode, variance + shared)
     bend = given.weight * elementwise_derivative(series.counts.curvature)(mode)
     skewed = Expansion(0 * mode, -size * bend * variance / 2, data.curvature)
-    passes = (weighed.spread(), skewed), (weighed.quicker(), data)
+    passes = (series.scaled(weighed.spread()), skewed), (series.scaled(weighed.quicker()), data)
     means, variances = jax.lax.map(
-        lambda one: given.in_log_odds(smoothed(step_of(spans, one[0]), one[1])),
+        lambda one: given.in_log_odds(smoothed(step_of(weeks.spans, one[0]), one[1])),
         jax.tree.map(lambda *values: jnp.stack(values), *once(passes)),
     )
     shift, sensitivity = means[0] - series.centre, means[1] - mode
-    variance = variances[0] + sensitivity**2
+    variance = variances[0] + sensitivity**2 + shared
     shift /= 1 + (shift / _LARGE_SHIFT) ** 4
     skew = _COMMON * shift / 3
 
-    rate, roughness = weighed.spread()
-    chain = Chain(
-        series.days,
-        size,
-        Hyperparameters(rate / series.unit, roughness),
-        data.curvature / size**2,
-        sensitivity,
-    )
+    chain = last.chain(series, weeks)._replace(sensitivity=sensitivity)
     outlier = last.overdispersion.trust < 0.5
-    site = None if series.pattern is None else _site(given, last.mode.posterior)
+    site = None if series.pattern is None else _site(given, whole)
     median, gradient = mode + shift - skew, data.slope / size - chain.curvature * (shift - skew)
-    return Path(median, variance, skew / jnp.sqrt(variance), chain, gradient, given.weight, outlier, site)
+    path = Path(median, variance, skew / jnp.sqrt(variance), chain, gradient, given.weight, outlier, site)
+    return path, _learned(series, chain, whole.variance, last)
 
 
 def _site(given: Given, posterior: Gaussian) -> Site:
@@ -214,13 +244,14 @@ def _site(given: Given, posterior: Gaussian) -> Site:
     )
 
 
-def _learned(series: Series, path: Path, last: _Round) -> Learned:
-    (rate, roughness), reports = path.chain.hyperparameters, series.observed.sum(0)
+def _learned(series: Series, chain: Chain, variance: Array, last: Round) -> Learned:
+    (rate, roughness, size), reports = chain.hyperparameters, series.observed.sum(0)
+    walk = rate * roughness if size is None else size**2 * rate * roughness
 
     def mean(values: Array) -> Array:
-        return jnp.sum(series.observed * values, 0) / reports
+        return jnp.sum(series.observed * values, 0) / jnp.maximum(reports, 1)
 
-    spent = jnp.sum(last.mode.posterior.variance * path.chain.curvature, 0)
+    spent = jnp.sum(variance * chain.curvature, 0)
     noisy = 1 - tempering(series.information, last.overdispersion.level * series.exposure**2)
     return Learned(
         status=last.mode.status,
@@ -228,8 +259,7 @@ def _learned(series: Series, path: Path, last: _Round) -> Learned:
         noise=jnp.sqrt(last.overdispersion.level),
         degrees_of_freedom=spent,
         steps=last.mode.steps,
-        daily_walk=series.amplitude[0] * jnp.sqrt(0.8 * mean(rate * roughness)),
+        daily_walk=series.amplitude[0] * jnp.sqrt(0.8 * mean(walk)),
         inverse_dof=mean(noisy) / (1 + reports - spent),
         log_evidence=last.weighed.log_evidence,
-        draws=last.weighed.draws,
     )

@@ -20,7 +20,7 @@ from jaxtest.fitting.curves.observations import (
     OfReference,
     shares,
 )
-from jaxtest.fitting.curves.prior import AMPLITUDE
+from jaxtest.fitting.curves.prior import AMPLITUDE, Hyperparameters
 from jaxtest.fitting.curves.reference import at_reference
 from jaxtest.fitting.curves.weekdays import remove_weekday_pattern
 from jaxtest.kernels.elementary import log
@@ -50,10 +50,17 @@ class Series(NamedTuple):
     start: Values
     pattern: Values = None
     """Without replacement: the log odds ratio of the weekday, which was taken out of the counts."""
+    volatility: Values = None
+    """In a joint model: a factor on the size of the path's shocks."""
 
     @property
     def observed(self) -> Values:
         return self.counts.positives + self.counts.negatives > 0
+
+    def scaled(self, hyperparameters: Hyperparameters) -> Hyperparameters:
+        if self.volatility is None:
+            return hyperparameters
+        return hyperparameters._replace(size=hyperparameters.size * self.volatility)
 
     def weighted(self, weight: Values) -> "Series":
         """With each date's counts, and so its information, multiplied."""

@@ -5,9 +5,9 @@ The state is the path's level x and its growth g. At a rate r, which is one over
     dx = g dt + sqrt(roughness * 4r / 5) dW
     dg = -(2r g + r^2 x) dt + sqrt((1 - roughness) * 4r^3) dV
 
-so the level has variance 1 at any hyperparameters, and `roughness` is the walk's share of it. Without the
-walk this is the Matérn-3/2 process. The state is Markov, so the dates may have any spacing and the
-hyperparameters may change over time.
+so the level has variance 1, and `roughness` is the walk's share of it. A `size` multiplies both shocks.
+Without the walk this is the Matérn-3/2 process. The state is Markov, so the dates may have any spacing and
+the hyperparameters may change over time.
 """
 
 from typing import NamedTuple
@@ -31,6 +31,8 @@ class Hyperparameters(NamedTuple):
     """One over the timescale."""
     roughness: Values
     """The random walk's share of the variance, from 0 to 1."""
+    size: Values = None
+    """The standard deviation of the level, over `AMPLITUDE`. None is 1."""
 
 
 class Step(NamedTuple):
@@ -55,7 +57,7 @@ def step_of(span: Array, hyperparameters: Hyperparameters) -> Step:
 
     Q is a weighted sum of the probabilities that a Poisson count of mean 2 r span is 1, 2, and 3 or more.
     """
-    rate, roughness = hyperparameters
+    rate, roughness, size = hyperparameters
     u = jnp.minimum(rate * span, _FORGOTTEN)
     x, decay = 2 * u, jnp.exp(-u)
     one = decay**2 * x
@@ -63,13 +65,13 @@ def step_of(span: Array, hyperparameters: Hyperparameters) -> Step:
     # A series keeps the digits of the last at small x, which float32 needs.
     small = x < jnp.finfo(x.dtype).eps ** (1 / 8)
     three = once(jnp.where(small, two * x * polynomial(_TAIL_SERIES, x), 1 - decay**2 - one - two))
-    walk = roughness / 5
+    walk, variance = roughness / 5, 1.0 if size is None else size**2
     return Step(
         decay * (1 + u),
         decay * span,
         -decay * u * rate,
         decay * (1 - u),
-        three + walk * (4 * two + 2 * one),
-        rate * (two - walk * (6 * two + 2 * three)),
-        rate**2 * ((1 - roughness) * (three + 2 * one) + walk * three),
+        variance * (three + walk * (4 * two + 2 * one)),
+        variance * rate * (two - walk * (6 * two + 2 * three)),
+        variance * rate**2 * ((1 - roughness) * (three + 2 * one) + walk * three),
     )

@@ -18,14 +18,13 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats
-from jaxtest.fitting.curves.hyperparameters import GRID, HyperparameterPosterior, along_grid, measures_of
+from jaxtest.fitting.curves.hyperparameters import Grid, HyperparameterPosterior, along_grid, measures_of
 from jaxtest.fitting.curves.kalman import Covariance, State, Vector
 from jaxtest.fitting.curves.prior import Hyperparameters, Step, step_of
 from jaxtest.fitting.curves.weeks import Likelihood, Weeks
 from jaxtest.runtime.loops import once, scan, when
 from jaxtest.sorted_rows import WEEK
 
-CHANGES_PER_DAY = 1e-4 / WEEK
 _PRIOR_REPORTS = 6.0  # the prior weight of the given overdispersion, in reports
 
 
@@ -39,8 +38,10 @@ class _Filters(NamedTuple):
     share: Array
     """The likelihood of the dates since the probabilities were last updated is exp(fit) * sqrt(share)."""
 
-    def advance(self, step: Step, data: Likelihood) -> "_Filters":
+    def advance(self, step: Step, data: Likelihood, volatility: Array | None) -> "_Filters":
         """Predict and update, with the likelihood tempered by each filter's own dispersion."""
+        if volatility is not None:
+            step = Step(*step[:4], *(variance * volatility**2 for variance in step[4:]))
         (near, half_deviance, noisy), forecast = data, once(self.states.predict(step))
         weight = 1 / (1 + noisy * (self.dispersion_ratio - 1))
         date = near._replace(slope=weight * near.slope, curvature=weight * near.curvature)
@@ -88,22 +89,30 @@ class _Mixture(NamedTuple):
         return self._replace(filters=filters, predicted=predicted)
 
 
-def weigh(weeks: Weeks, data: Likelihood, prior: Array) -> HyperparameterPosterior:
-    """`data` is shaped (date, *series), and `prior` broadcasts to (grid, *series)."""
+def weigh(
+    weeks: Weeks, data: Likelihood, grid: Grid, prior: Array, volatility: Array | None = None
+) -> HyperparameterPosterior:
+    """`prior` broadcasts to (grid, *series). `data` and `volatility` are shaped (date, *series)."""
     spans = weeks.spans
-    changes = 1 - 1 / (1 + CHANGES_PER_DAY * weeks.totals(spans)[0])
-    last, before = _filter(spans, changes, data, prior)
-    moments, draws = _smooth(last.probabilities, before, changes, prior)
+    changes = 1 - 1 / (1 + grid.switches_per_day * weeks.totals(spans)[0])
+    last, before = _filter(spans, changes, (data, volatility), grid.points, prior)
+    moments, draws = _smooth(last.probabilities, before, changes, measures_of(grid.points), prior)
     return HyperparameterPosterior(
         moments, draws, last.log_evidence, _total(last.probabilities * last.filters.dispersion_ratio)
     )
 
 
-def _filter(spans: Array, changes: Array, data: Likelihood, prior: Array) -> tuple[_Mixture, Array]:
+def _filter(
+    spans: Array,
+    changes: Array,
+    dates: tuple[Likelihood, Array | None],
+    points: Hyperparameters,
+    prior: Array,
+) -> tuple[_Mixture, Array]:
     """The mixture after the last date, and the filtered probabilities before each possible switch."""
-    grid = Hyperparameters(*(along_grid(values, spans[0]) for values in GRID))
+    grid = jax.tree.map(lambda values: along_grid(values, spans[0]), points)
     # Most of the work is left out on the dates where no series needs it.
-    seen = _in_any(spans + data.near.curvature)
+    seen = _in_any(spans + dates[0].near.curvature)
     settles = _in_any(changes) | seen & (jnp.cumsum(seen) % WEEK == 2)  # before `share` can underflow
 
     @jax.checkpoint
@@ -111,17 +120,19 @@ def _filter(spans: Array, changes: Array, data: Likelihood, prior: Array) -> tup
         mixture, stride, (seen, settles, span, change, date) = last[0], last[1:], at
         mixture = when(settles, lambda mixture: mixture.settled().redrawn(change, prior), mixture)
         stride = when(seen & jnp.any(span != stride[0]), lambda _: (span, step_of(span, grid)), stride)
-        filters = when(seen, lambda filters: filters.advance(stride[1], date), mixture.filters)
+        filters = when(seen, lambda filters: filters.advance(stride[1], *date), mixture.filters)
         return (mixture._replace(filters=filters), *stride), mixture.probabilities
 
     one = jnp.ones((len(prior), *spans.shape[1:]), spans.dtype)
     filters = _Filters(State.filled(0 * one), one, _PRIOR_REPORTS * one, 0 * one, one)
     first = _Mixture(filters, one, prior * one, 0 * one[0]), -one[0], Step(*[one] * 7)
-    (last, *_), before = scan(advance, first, (seen, settles, spans, changes, data))
+    (last, *_), before = scan(advance, first, (seen, settles, spans, changes, dates))
     return last.settled(), before
 
 
-def _smooth(last: Array, before: Array, changes: Array, prior: Array) -> tuple[tuple[Array, ...], Array]:
+def _smooth(
+    last: Array, before: Array, changes: Array, measures: Floats, prior: Array
+) -> tuple[tuple[Array, ...], Array]:
     """The moments at each date and the draws, given all dates (Kim's smoother)."""
 
     @jax.checkpoint
@@ -132,11 +143,11 @@ def _smooth(last: Array, before: Array, changes: Array, prior: Array) -> tuple[t
             gain = later[0] / _transition(before, change, prior)
             earlier = once(before * ((1 - change) * gain + change * _total(prior * gain)))
             earlier = jnp.where(change > 0, earlier, later[0])
-            return earlier, _total(earlier, measures_of(GRID)), later[2] + change * prior * gain
+            return earlier, _total(earlier, measures), later[2] + change * prior * gain
 
         return when(needed, back, later), tuple(later[1])
 
-    end = last, _total(last, measures_of(GRID)), 0 * last
+    end = last, _total(last, measures), 0 * last
     (*_, draws), moments = scan(retreat, end, (_in_any(changes), before, changes), reverse=True)
     return moments, draws
 

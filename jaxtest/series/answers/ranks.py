@@ -8,15 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 from scipy.special import ndtr
 
-from jaxtest.arrays import Floats, Integers, Mask
+from jaxtest.arrays import Floats, Mask
 from jaxtest.errors import InputError
-from jaxtest.runtime.batching import picked
 from jaxtest.series.answers.timeline import INHERITED, Timeline, unused_name
-from jaxtest.series.posterior.joint import Deviation, Independent, Mixed, picking
-from jaxtest.series.posterior.posterior import Posterior
 from jaxtest.tables.cells.dates import as_dates
 from jaxtest.tables.flags import Flag, flag_names, has, mark
 from jaxtest.tables.input import Input
@@ -24,7 +20,6 @@ from jaxtest.tables.table import Table
 
 _DRAWS = 2000
 _SEED = 0
-_PROBES = 3
 _PASSED_ON = INHERITED | Flag.PART_FORECAST | Flag.INCOMPLETE | Flag.NO_SURVEY
 _PASSED_ON |= Flag.NO_DATA_NEARBY | Flag.NOT_CONVERGED | Flag.PART_WITHHELD  # why there is no estimate
 
@@ -45,7 +40,7 @@ def rank(timeline: Timeline, date: Any) -> pd.DataFrame:
     people = timeline.population()[at] if timeline.has_population else np.ones(len(at))
     weights = people * timeline.covered[at]
     point = _ranks(timeline.estimate("prevalence")[None, at], "min")[0]
-    draws = _at(timeline.posterior, at).draws(np.random.default_rng(_SEED), _DRAWS)
+    draws = timeline.posterior.at(at).draws(np.random.default_rng(_SEED), _DRAWS)
     lower, upper, above = _summarised(draws, weights / weights.sum(), ndtr(-timeline.z))
 
     values = np.full((4, count), np.nan)
@@ -77,23 +72,6 @@ def _summarised(draws: Iterator[Floats], weights: Floats, tail: float) -> tuple[
 def _ranks(values: Floats, ties: Literal["min", "max"]) -> Floats:
     """Within each row, from 1 for the highest."""
     return pd.DataFrame(values.T).rank(method=ties, ascending=False).to_numpy().T
-
-
-def _at(posterior: Posterior, dates: Integers) -> Posterior:
-    """The joint posterior at these dates alone."""
-    deviations = tuple(_restricted(each, dates) for each in posterior.deviations)
-    return posterior._replace(prevalence=picked(posterior.prevalence, dates), deviations=deviations)
-
-
-def _restricted(deviation: Deviation, dates: Integers) -> Deviation:
-    """If random sums show the dates to be uncorrelated, they are drawn without the rest of their curves."""
-    variance = deviation.variance
-    chosen, own = picking(dates, len(variance)), variance[dates]
-    probes = np.random.default_rng(_SEED).standard_normal((_PROBES, len(dates)))
-    found = deviation.variance_of(csr_array(probes) @ chosen)
-    if np.allclose(found, probes**2 @ own, rtol=1e-9, atol=0):
-        return Independent(own)
-    return Mixed(deviation, chosen)
 
 
 def _newest_day(timeline: Timeline, usable: Mask) -> int:

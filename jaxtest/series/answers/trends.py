@@ -15,9 +15,6 @@ from jaxtest.tables.flags import Flag, flag_names, has, mark
 
 CLASSES = ("declining", "likely declining", "not changing", "likely growing", "growing")
 _CHANCES = (0.1, 0.25, 0.75, 0.9)  # of rising, between the classes, as the CDC has them
-# The counts can hardly tell a slightly rough path from noise, which matters more for a change than for a
-# level. Widening by this factor makes up for it in simulated stochastic outbreaks.
-_WIDER = 1.1
 
 
 def trend(timeline: Timeline, days: int, threshold: float | None) -> pd.DataFrame:
@@ -27,9 +24,7 @@ def trend(timeline: Timeline, days: int, threshold: float | None) -> pd.DataFram
     now, withheld = np.arange(len(timeline.series)), has(timeline.flags, Flag.WITHHELD)
     earlier, ratios = _earlier(timeline, days), Ratios(timeline.posterior)
     span = timeline.dates.days - timeline.dates.days[earlier]
-    *rates, rising = _ratio(
-        timeline, ratios, now, earlier, 1.0 if timeline.posterior.readings is None else _WIDER
-    )
+    *rates, rising = _ratio(timeline, ratios, now, earlier)
     breaks = np.cumsum(has(timeline.flags, Flag.UNIT_CHANGE))
     flags = _inherited(timeline, now, earlier)
     mark(flags, breaks > breaks[earlier], Flag.UNIT_CHANGE)
@@ -78,11 +73,9 @@ def _earlier(timeline: Timeline, days: int) -> Integers:
     return np.where(near, nearest, now)
 
 
-def _ratio(
-    timeline: Timeline, ratios: Ratios, one: Integers, other: Integers, wider: float = 1.0
-) -> tuple[Floats, ...]:
+def _ratio(timeline: Timeline, ratios: Ratios, one: Integers, other: Integers) -> tuple[Floats, ...]:
     """The log ratio, its limits, and the chance that it is above 0."""
-    (point, below, above), higher = ratios.between(one, other, wider)
+    (point, below, above), higher = ratios.between(one, other)
     lower = timeline.estimate("lower")
     least = np.where(one == other, np.nan, np.minimum(lower[one], lower[other]))
     point[~(least > 0)], higher[np.isnan(least)] = np.nan, np.nan

@@ -8,9 +8,9 @@ from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.assumptions.laws import Distribution
 from jaxtest.fitting.curves.path import Learned
 from jaxtest.fitting.estimate import Estimate
+from jaxtest.fitting.marginals import Bias
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.runtime.batching import picked
-from jaxtest.series.posterior.marginals import Bias
 from jaxtest.series.posterior.posterior import Posterior
 from jaxtest.sorted_rows import starts_of
 from jaxtest.tables.counts.faults import Rows

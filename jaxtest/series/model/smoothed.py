@@ -1,25 +1,24 @@
-"""The smooth fit, term by term: repaired counts, assays, groups and a survey, each of which may be absent."""
-
-import functools
-from collections.abc import Callable
+"""The smooth fit: repair the counts, fit the model, and flag what limits each row's estimate."""
 
 import jax
 import numpy as np
 
 from jaxtest.arrays import Integers, Mask
+from jaxtest.fitting.marginals import Bias, Prevalence
 from jaxtest.fitting.solver import Status
+from jaxtest.kernels.positivity import Assumptions
 from jaxtest.runtime.batching import Progress, map_blocks
-from jaxtest.series.model.assays import Biases, Streams, below_false_positives
+from jaxtest.series.model.assays import below_false_positives, fit_streams, never_compared
 from jaxtest.series.model.coarse import censoring, pools
 from jaxtest.series.model.false_zeros import false_zeros
-from jaxtest.series.model.groups import Groups, fit_in_groups, summed
-from jaxtest.series.model.paths import Baseline, Paths, fit_paths
+from jaxtest.series.model.jointly import Model, fit_reports_jointly, model_of
+from jaxtest.series.model.paths import Paths, fit_paths
 from jaxtest.series.model.people import in_people
 from jaxtest.series.model.problem import Fitted, LearnedBias, Problem, Reports
-from jaxtest.series.model.survey_bias.learning import bias_from_survey, contradicting_groups, usual_tests
-from jaxtest.series.posterior.marginals import Bias, Prevalence
+from jaxtest.series.model.surveyed import with_survey
 from jaxtest.series.posterior.posterior import Posterior
-from jaxtest.sorted_rows import distinct_dates, each_row, weighted_means
+from jaxtest.sorted_rows import distinct_dates, each_row
+from jaxtest.tables.counts.faults import Rows
 from jaxtest.tables.counts.reach import within_reach
 from jaxtest.tables.counts.repair import repair
 from jaxtest.tables.flags import Flag, has, mark
@@ -28,51 +27,50 @@ _FORGOTTEN = 700_000  # days, in whole weeks
 
 
 def fit_smoothed(problem: Problem, progress: Progress) -> Fitted:
+    model = model_of(problem)
     reports, flags = _repaired(problem) if problem.pools is None else pools.as_members(problem)
     if problem.group is not None:
         zeros = false_zeros(reports, problem.group, problem.assay)
         mark(flags, zeros, Flag.TOO_FEW_POSITIVES | Flag.SET_ASIDE)
         reports = _without(reports, zeros)
-    fit: Callable[..., Paths] = functools.partial(_fit_paths, problem, reports, progress)
+
     first: Integers | slice = slice(None)
-    dates, biases = first, None
-    if problem.assay is not None:
-        first, dates = distinct_dates(problem.series, reports.days)
-        reports, streams, biases = _aligned_assays(problem, reports, flags)
-        fit = streams.fit
-
-    groups = None
-    if problem.group is None:
-        paths = fit()
+    dates, assumed, of_assays = first, reports.assumed, None
+    if problem.assay is None:
+        paths = _fit_paths(problem, reports, model, progress)
     else:
-        cell = distinct_dates(problem.group, reports.days)[1][first]
-        groups = Groups(_fit_groups(problem, reports, progress), cell)
-        paths = fit_in_groups(fit, groups, problem.series[first], _by_date(reports.tests, dates) > 0)
+        first, dates = distinct_dates(problem.series, reports.days)
+        reports, assumed = _usable_assays(problem, reports, flags), Assumptions(*np.zeros((3, len(first))))
+        paths = fit_streams(reports, problem.series, model, problem.method.gaussian, progress)
+        if paths.assay_bias is not None:
+            rows = np.flatnonzero(np.isnan(problem.assumed.bias))
+            lost = has(flags[rows], Flag.BIAS_UNKNOWN)
+            mean, variance = (np.where(lost, np.nan, values[rows]) for values in paths.assay_bias)
+            of_assays = LearnedBias(Bias(mean, variance), rows)
+    mark(flags, paths.path.outlier, Flag.OUTLIER)
 
-    mark(flags, paths.outlier, Flag.OUTLIER)
-    status, of_assays = paths.learned.status, None
-    if biases is not None:
-        paths, status = (
-            paths.with_deviation(paths.deviation, *biases.deviations),
-            np.fmax(status, biases.status),
-        )
-        rows = np.flatnonzero(np.isnan(problem.assumed.bias))
-        of_assays = LearnedBias(Bias(*(values[rows] for values in biases.added)), rows)
-
-    posterior = Posterior(Prevalence(paths.positivity, paths.assumed), (paths.deviation,), (), paths.readings)
-    steady = (
-        problem.survey is None
-        and problem.pools is None
-        and problem.assay is None
-        and paths.positivity.through is None
-        and not (groups and groups.paths.positivity.through)
+    borrows = model is not None and model.borrows
+    posterior = Posterior(
+        Prevalence(paths.positivity, assumed), (paths.deviation,), (), paths.readings, borrows
     )
-    fitted = Fitted(posterior, dates, flags, status, paths.learned, of_assays=of_assays, steady=steady)
-    if groups is not None and problem.survey is not None:
-        fitted = _with_survey(fitted, problem, problem.survey, groups, paths)
+    steady = all(
+        each is None for each in (problem.survey, problem.pools, problem.assay, paths.positivity.through)
+    )
+    fitted = Fitted(
+        posterior,
+        dates,
+        flags,
+        paths.learned.status,
+        paths.learned,
+        of_assays=of_assays,
+        steady=steady,
+        slopes=paths.slopes,
+    )
+    if problem.survey is not None:
+        fitted = with_survey(fitted, problem, first)
     if problem.finite:
-        fitted = in_people(fitted, problem, first, paths.site)
-    mark(flags, ~_informed(problem, ~has(flags, Flag.SET_ASIDE)), Flag.WITHHELD | Flag.NO_DATA_NEARBY)
+        fitted = in_people(fitted, problem, first, paths.path.site)
+    _mark_without_counts(problem, flags, borrows=borrows)
     mark(flags, (fitted.status > Status.CONVERGED)[problem.series], Flag.WITHHELD | Flag.NOT_CONVERGED)
     mark(flags, _after_the_counts(problem, flags), Flag.FORECAST)
     return fitted
@@ -97,23 +95,18 @@ def _repaired(problem: Problem) -> tuple[Reports, Integers]:
     return reports, flags
 
 
-def _fit_paths(
-    problem: Problem, reports: Reports, progress: Progress, baseline: Baseline | None = None
-) -> Paths:
-    """A change of unit is fitted as a gap so long that the path forgets where it was."""
-    if problem.breaks is None:
-        return fit_paths(reports, problem.method, progress, baseline)
-    breaks = np.cumsum(problem.breaks)
-    apart = reports._replace(
-        days=reports.days + _FORGOTTEN * (breaks - each_row(breaks[problem.starts], problem.series))
-    )
-    return fit_paths(apart, problem.method, progress, baseline)._replace(days=reports.days)
+def _fit_paths(problem: Problem, reports: Reports, model: Model | None, progress: Progress) -> Paths:
+    """A change of unit is fitted as a gap so long that the series' own path forgets where it was."""
+    if problem.breaks is not None:
+        breaks = np.cumsum(problem.breaks)
+        gaps = _FORGOTTEN * (breaks - each_row(breaks[problem.starts], problem.series))
+        reports = reports._replace(days=reports.days + gaps)
+    if model is None:
+        return fit_paths(reports, problem.method.gaussian, progress)
+    return fit_reports_jointly(reports, model, problem.method.gaussian, progress)
 
 
-def _aligned_assays(
-    problem: Problem, reports: Reports, flags: Integers
-) -> tuple[Reports, Streams, Biases | None]:
-    """The reports and streams that can be used, with any learned bias among their assumptions."""
+def _usable_assays(problem: Problem, reports: Reports, flags: Integers) -> Reports:
     unknown = np.isnan(problem.assumed.bias)
     # Counts that no such test could give yield to another assay's, where there are any.
     reported = has(flags, Flag.LATE_POSITIVES) & has(flags, Flag.SET_ASIDE)
@@ -128,64 +121,35 @@ def _aligned_assays(
     mark(flags, contradicting & ~too_few | misled, Flag.CONTRADICTS_FPR)
 
     reports = _without(reports, too_few)
-    streams = Streams.merged(reports, problem.series, problem.method)
-    if problem.assay is None or not unknown.any():
-        return reports, streams, None
-    streams, biases = streams.with_biases(problem.assay, unknown)
-    mark(flags, lost := np.isnan(biases.added.mean), Flag.BIAS_UNKNOWN | Flag.SET_ASIDE)
-    assumed = reports.assumed._replace(bias=reports.assumed.bias + np.nan_to_num(biases.added.mean))
-    return _without(reports, lost)._replace(assumed=assumed), streams, biases
+    mark(flags, lost := never_compared(reports, problem.series, unknown), Flag.BIAS_UNKNOWN | Flag.SET_ASIDE)
+    return _without(reports, lost)
 
 
 def _without(reports: Reports, rows: Mask) -> Reports:
     return reports._replace(positives=reports.positives * ~rows, negatives=reports.negatives * ~rows)
 
 
-def _fit_groups(problem: Problem, reports: Reports, progress: Progress) -> Paths:
-    """Each group is fitted as one series would be, from the summed counts of each assay."""
-    assert problem.group is not None
-    if problem.assay is None:
-        return fit_paths(summed(reports, problem.group), problem.method, progress)
-    first, stream = distinct_dates(problem.group, problem.assay)
-    reports = summed(reports, stream)
-    return Streams.merged(reports, problem.group[first][reports.series], problem.method).fit()
-
-
-def _with_survey(fitted: Fitted, problem: Problem, survey: Reports, groups: Groups, paths: Paths) -> Fitted:
-    assert problem.group is not None
-    effort, population = _by_date(usual_tests(problem.rows), fitted.dates), problem.population
-    if population is not None and not isinstance(fitted.dates, slice):
-        population = weighted_means(population, population > 0, fitted.dates)
-    found = bias_from_survey(survey, groups, paths, effort, population)
-    mark(fitted.flags, ~np.isin(problem.group, survey.series[found.used]), Flag.NO_SURVEY)
-    mark(
-        fitted.flags,
-        np.isin(problem.group, contradicting_groups(survey, problem.z)),
-        Flag.CONTRADICTS_FPR,
-    )
-
-    assumed = paths.assumed._replace(bias=paths.assumed.bias + found.of_series)
-    prevalence = Prevalence(paths.positivity, assumed, found.deviation.variance)
-    bias = Bias(groups.paths.assumed.bias + found.of_cells.mean, found.of_cells.variance)
-    return fitted._replace(
-        posterior=fitted.posterior._replace(
-            prevalence=prevalence, deviations=(paths.deviation, found.deviation)
-        ),
-        status=np.maximum(fitted.status, found.status),
-        of_groups=LearnedBias(bias, distinct_dates(problem.group, problem.rows.days)[0]),
-        survey_rows_used=int(found.used.sum()),
-    )
-
-
-def _by_date(values: np.ndarray, dates: Integers | slice) -> np.ndarray:
-    """Summed over the assays of each series and date."""
-    return values if isinstance(dates, slice) else np.bincount(dates, values)
+def _mark_without_counts(problem: Problem, flags: Integers, *, borrows: bool) -> None:
+    """A row with no usable counts nearby is withheld, unless those of other series are near its date."""
+    used = ~has(flags, Flag.SET_ASIDE)
+    far = ~_informed(problem, used)
+    if borrows and far.any():
+        member, (days, date) = (
+            problem.members[problem.series],
+            np.unique(problem.rows.days, return_inverse=True),
+        )
+        near = within_reach(
+            Rows(0 * days, days, *np.zeros((2, len(days)))), np.bincount(date, used & member) > 0
+        )
+        mark(flags, borrowed := far & member & near[date], Flag.BORROWED)
+        far &= ~borrowed
+    mark(flags, far, Flag.WITHHELD | Flag.NO_DATA_NEARBY)
 
 
 def _after_the_counts(problem: Problem, flags: Integers) -> Integers:
     """The rows that have an estimate, though they are later than every used row of their series."""
     days, unused = problem.rows.days, has(flags, Flag.SET_ASIDE)
-    if not (rows := np.flatnonzero(unused & ~has(flags, Flag.WITHHELD))).size:
+    if not (rows := np.flatnonzero(unused & ~has(flags, Flag.WITHHELD | Flag.BORROWED))).size:
         return rows
     last = np.maximum.reduceat(np.where(unused, days.min(), days), problem.starts)
     return rows[days[rows] > last[problem.series[rows]]]

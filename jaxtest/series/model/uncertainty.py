@@ -18,11 +18,11 @@ from jaxtest.assumptions.laws import Beta, Tabulated, limits_of
 from jaxtest.assumptions.levels import Z_95
 from jaxtest.fitting import error_rates
 from jaxtest.fitting.estimate import Estimate
+from jaxtest.fitting.marginals import SCORES, Effect
 from jaxtest.fitting.solver import Status
 from jaxtest.runtime.batching import map_rows, picked
 from jaxtest.runtime.compiling import Compiled, sharded
 from jaxtest.series.model.problem import Fitted, LearnedBias, Problem, Uncertain
-from jaxtest.series.posterior.marginals import SCORES, Effect
 from jaxtest.tables.flags import Flag, mark
 
 _UNCHANGED = 1e-4  # the distance in total variation within which the stated distribution is kept

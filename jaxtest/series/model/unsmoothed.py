@@ -10,6 +10,7 @@ from jax import Array
 from jaxtest.arrays import Integers, Values
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.estimate import Interval
+from jaxtest.fitting.marginals import Prevalence
 from jaxtest.fitting.pointwise import Pointwise, fit_reports
 from jaxtest.fitting.profile import fit_gaussian, fit_without_replacement
 from jaxtest.fitting.solver import Status
@@ -19,7 +20,6 @@ from jaxtest.runtime.batching import Progress, map_rows
 from jaxtest.runtime.cluster import spread
 from jaxtest.series.model.problem import Fitted, Problem
 from jaxtest.series.posterior.joint import Independent
-from jaxtest.series.posterior.marginals import Prevalence
 from jaxtest.series.posterior.posterior import Posterior
 from jaxtest.tables.counts.faults import UNUSABLE, find_faults, own_faults
 from jaxtest.tables.flags import Flag, has, mark

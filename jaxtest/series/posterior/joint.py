@@ -13,15 +13,18 @@ from typing import Protocol
 
 import jax
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import bsr_array, csr_array
 
 from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.fitting.curves.path import NOISES, Chain
+from jaxtest.fitting.joint.block import Coefficients, Factors, Tiers
+from jaxtest.fitting.joint.contrasts import variances_of
 from jaxtest.runtime.batching import map_series
-from jaxtest.runtime.compiling import of_series
-from jaxtest.sorted_rows import changes, distinct_dates
+from jaxtest.runtime.compiling import Compiled, of_series
+from jaxtest.sorted_rows import changes, distinct_dates, spans_of, starts_of
 
 VALUES_AT_ONCE = 500_000
+_WEIGHTS_AT_ONCE, _DRAWS_AT_ONCE = 10_000_000, 32
 
 
 class Deviation(Protocol):
@@ -34,6 +37,9 @@ class Deviation(Protocol):
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Shaped (count, date)."""
 
+    def at(self, dates: Integers) -> "Deviation":
+        """At these dates alone, which are of different series. Its draws need not make whole curves."""
+
 
 @dataclass(frozen=True, eq=False)
 class Independent:
@@ -44,6 +50,9 @@ class Independent:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.sqrt(self.variance) * rng.standard_normal((count, len(self.variance)))
+
+    def at(self, dates: Integers) -> Deviation:
+        return Independent(self.variance[dates])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +84,9 @@ class Chains:
         noise = rng.standard_normal((len(labels), NOISES))
         return map_series(_draw_chunk, (chains, noise), labels)[0].reshape(count, -1)
 
+    def at(self, dates: Integers) -> Deviation:
+        return Independent(self.variance[dates])
+
 
 def _draw_chunk(rows: tuple[Chain, Floats], real: Mask) -> tuple[Floats, None]:
     chains, noise = rows
@@ -90,22 +102,26 @@ _error, _correlation = of_series(Chain.error), of_series(Chain.correlation)
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
+class Picked:
     """Each date takes a multiple of the source's deviation at one of the source's own dates."""
 
     source: Deviation
-    at: Integers
+    dates: Integers
     loading: Floats | float = 1.0
 
     @property
     def variance(self) -> Floats:
-        return self._loaded(self.loading * self.source.variance[self.at])
+        return self._loaded(self.loading * self.source.variance[self.dates])
 
     def variance_of(self, sums: csr_array) -> Floats:
-        return self.source.variance_of(sums @ picking(self.at, len(self.source.variance), self.loading))
+        return self.source.variance_of(sums @ picking(self.dates, len(self.source.variance), self.loading))
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self._loaded(self.source.draw(rng, count)[:, self.at])
+        return self._loaded(self.source.draw(rng, count)[:, self.dates])
+
+    def at(self, dates: Integers) -> Deviation:
+        loading = np.broadcast_to(self.loading, self.dates.shape)[dates]
+        return Picked(self.source.at(self.dates[dates]), np.arange(len(dates)), loading)
 
     def _loaded(self, values: Floats) -> Floats:
         """A source that could not be fitted does no harm where it has no part."""
@@ -128,6 +144,9 @@ class Sum:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.sum([part.draw(rng, count) for part in self.parts], axis=0)
 
+    def at(self, dates: Integers) -> Deviation:
+        return Sum(tuple(part.at(dates) for part in self.parts))
+
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
@@ -147,42 +166,65 @@ class Mixed:
         most = max(VALUES_AT_ONCE // self.sums.shape[1], 1)
         return np.concatenate([self.source.draw(rng, lot) @ self.sums.T for lot in lots(count, most)])
 
+    def at(self, dates: Integers) -> Deviation:
+        return Mixed(self.source, self.sums[dates])
+
 
 @dataclass(frozen=True, eq=False)
-class Centred:
-    """Deviations less their weighted mean in each cell, within which they are independent."""
+class Linear:
+    """Each date's weights times the error in its series' coefficients, which are a block of shared terms."""
 
-    source: Deviation
-    cell: Integers
-    weight: Floats
-    group: Integers
-    """The group of each cell. No series has dates in two groups."""
+    series: Integers
+    """In the block."""
+    variance: Floats
+    find_weights: Callable[[], Floats]
+    """They are shaped (date, column). As they are large, they are found only when they are needed."""
+    coefficients: Coefficients
+    tiers: Tiers
 
-    @property
-    def variance(self) -> Floats:
-        own = self.source.variance
-        return (1 - 2 * self.weight) * own + self._mean(self.weight * own)
+    @functools.cached_property
+    def weights(self) -> Floats:
+        return self.find_weights()
+
+    def at(self, dates: Integers) -> Deviation:
+        return Linear(
+            self.series[dates], self.variance[dates], self.weights[dates].copy, self.coefficients, self.tiers
+        )
 
     def variance_of(self, sums: csr_array) -> Floats:
-        """The means hold the sum's own dates, and other series' dates, which are independent of them."""
-        cells = picking(self.cell, len(self.group))
-        of_cells, means = sums @ cells, Mixed(self.source, (cells * self.weight[:, None]).T.tocsr())
-
-        def covariance(one: Integers, other: Integers) -> Floats:
-            first, pair = distinct_dates(one, other)
-            both = picking(one[first], len(self.group)) + picking(other[first], len(self.group))
-            return (means.variance_of(both)[pair] - means.variance[one] - means.variance[other]) / 2
-
-        inside = sums.copy()
-        inside.data = self.weight[sums.indices] * of_cells[_rows_of(sums), self.cell[sums.indices]]
-        others = by_pairs(of_cells, self.group, means.variance, covariance) - self.source.variance_of(inside)
-        return self.source.variance_of(sums - inside) + np.maximum(others, 0)
+        found, entries = np.zeros(sums.shape[0]), sums.indptr[:-1] * self.weights.shape[1]
+        for span in spans_of(starts_of(entries // _WEIGHTS_AT_ONCE), 1):
+            if (some := sums[span]).nnz:
+                row = _rows_of(some)
+                first, part = distinct_dates(row, self.series[some.indices])
+                weights = (
+                    csr_array((some.data, (part, some.indices)), (len(first), sums.shape[1])) @ self.weights
+                )
+                used, owner = np.unique(row[first], return_inverse=True)
+                series = self.series[some.indices[first]]
+                found[span][used] = variances_of(self.coefficients, self.tiers, weights, series, owner)
+        return found
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return np.array([own - self._mean(own) for own in self.source.draw(rng, count)])
+        factors, (series, width), draws = (
+            self.coefficients.factors,
+            (len(self.coefficients.mean), self.weights.shape[1]),
+            [],
+        )
+        weights = bsr_array(
+            (self.weights[:, None], self.series, np.arange(len(self.series) + 1)),
+            (len(self.series), series * width),
+        )
+        most = max(min(VALUES_AT_ONCE // (series * width), _DRAWS_AT_ONCE), 1)
+        for lot in lots(count, most):
+            noise = [rng.standard_normal((most, *tier.mean.shape)) for tier in factors]
+            draws.append(
+                weights @ np.asarray(_errors(factors, self.tiers, noise))[:lot, :, :width].reshape(lot, -1).T
+            )
+        return np.concatenate(draws, axis=1).T
 
-    def _mean(self, values: Floats) -> np.ndarray:
-        return np.bincount(self.cell, np.where(self.weight > 0, self.weight * values, 0))[self.cell]
+
+_errors = Compiled(jax.vmap(Factors.error, (None, None, 0)))
 
 
 def lots(count: int, most: int) -> list[int]:

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array
 
 from jaxtest.arrays import Floats, Mask, Values
+from jaxtest.fitting.curves.hyperparameters import likelier
 from jaxtest.fitting.curves.kalman import Covariance, Expansion, State, Vector
 from jaxtest.fitting.curves.prior import AMPLITUDE, Step
 from jaxtest.kernels.elementary import log
 from jaxtest.runtime.batching import map_rows
 from jaxtest.runtime.compiling import sharded
-from jaxtest.series.model.borrowing import likelier
 
 WINDOW = 96
 """The newest dates of a path that the filters see."""

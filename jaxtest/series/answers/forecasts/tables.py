@@ -78,7 +78,7 @@ def _checked(quantiles: Sequence[float]) -> Floats:
 def _supported(timeline: Timeline, readings: Readings, today: int, days: int) -> tuple[Integers, Integers]:
     """The last counted date of each series, and the flags of its forecast."""
     own, starts, flags = timeline.dates.days, timeline.starts, timeline.flags
-    known, place = ~has(flags, Flag.WITHHELD | Flag.FORECAST), np.arange(len(own))
+    known, place = ~has(flags, Flag.WITHHELD | Flag.FORECAST | Flag.BORROWED), np.arange(len(own))
     counted = known & (readings.curvature > 0)
     last = np.maximum(np.maximum.reduceat(place * known, starts), starts)
     span = own[last] - np.minimum.reduceat(np.where(counted, own, today), starts)

@@ -55,6 +55,7 @@ def total(timeline: Timeline, by: Names, partial: bool) -> dict[str, Any]:
         np.where(np.abs(limit - point) < _ROUNDING, point, limit * (limit > _ROUNDING))
         for limit in posterior.estimate(timeline.z).prevalence[1:]
     )
+    lower, upper = np.minimum(lower, point), np.maximum(upper, point)
     dates = timeline.dates._replace(days=days)
     names = keys.take(totals).reset_index(drop=True)
     counts = {name: _summed(timeline, name, calendar) for name in ("tests", "positives")}

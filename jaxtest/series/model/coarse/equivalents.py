@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from jaxtest.arrays import Floats, Mask
+from jaxtest.arrays import Floats, Integers, Mask
 from jaxtest.fitting.curves.prior import AMPLITUDE
 from jaxtest.kernels.positivity import Assumptions
 from jaxtest.runtime.batching import picked
 from jaxtest.series.model.paths import Paths, fit_paths
-from jaxtest.series.model.problem import Method, Reports
+from jaxtest.series.model.problem import Reports
 from jaxtest.sorted_rows import each_row, in_series_with
 
 Pair = tuple[Floats, Floats]
@@ -31,7 +31,7 @@ def equivalent(reports: Reports, chosen: Mask, start: Pair, tests: Floats, momen
     own, at = picked(reports, rows)._replace(assumed=Assumptions(*np.zeros((3, len(rows))))), chosen[rows]
     own.positives[at], own.negatives[at] = start
     for _ in range(_ROUNDS):
-        predicted = picked(_predicted(fit_paths(own, Method(gaussian=False, borrow=False), None)), at)
+        predicted = picked(_predicted(fit_paths(own), own.series), at)
         worth = _worth(predicted, moments(predicted, (own.positives[at], own.negatives[at])), tests)
         for counts, better in zip((own.positives, own.negatives), worth, strict=True):
             counts[at] += _STEP * np.nan_to_num(better - counts[at])  # NaN if the series did not converge
@@ -41,12 +41,12 @@ def equivalent(reports: Reports, chosen: Mask, start: Pair, tests: Floats, momen
     return reports._replace(positives=positives, negatives=negatives)
 
 
-def _predicted(paths: Paths) -> Pair:
+def _predicted(paths: Paths, series: Integers) -> Pair:
     """The Beta distribution of each report's chance of a positive, noise included, from the other reports."""
     law = paths.positivity
-    variance = 1 / np.maximum(1 / law.variance - paths.curvature, 1 / AMPLITUDE**2)
-    mean = law.median - variance * paths.gradient
-    variance += each_row(paths.learned.noise, paths.series) ** 2
+    variance = 1 / np.maximum(1 / law.variance - paths.path.chain.curvature, 1 / AMPLITUDE**2)
+    mean = law.median - variance * paths.path.gradient
+    variance += each_row(paths.learned.noise, series) ** 2
     return 1 / (variance * expit(-mean)) + 0.5, 1 / (variance * expit(mean)) + 0.5
 
 

@@ -11,14 +11,19 @@ import numpy as np
 from jaxtest.arrays import Integers, Mask
 from jaxtest.runtime.batching import picked
 from jaxtest.series.model.problem import Fitted, LearnedBias, Problem
-from jaxtest.series.posterior.joint import Shared
+from jaxtest.series.posterior.joint import Picked
 from jaxtest.series.posterior.posterior import Posterior, Readings
 from jaxtest.sorted_rows import distinct_dates, starts_of
 from jaxtest.tables.counts.faults import UNUSABLE, own_faults
 from jaxtest.tables.flags import Flag, has, mark
 
 _OF_A_DATE = (
-    Flag.WITHHELD | Flag.NO_DATA_NEARBY | Flag.NOT_CONVERGED | Flag.NO_SURVEY | Flag.CONTRADICTS_FPR
+    Flag.WITHHELD
+    | Flag.NO_DATA_NEARBY
+    | Flag.BORROWED
+    | Flag.NOT_CONVERGED
+    | Flag.NO_SURVEY
+    | Flag.CONTRADICTS_FPR
 ).value
 
 
@@ -77,7 +82,7 @@ def _mark_after_the_counts(flags: Integers, problem: Problem, chosen: Integers) 
     days, series, last = problem.rows.days, problem.series, np.full(problem.series[-1] + 1, -np.inf)
     used = chosen[~has(flags[chosen], Flag.SET_ASIDE)]
     np.maximum.at(last, series[used], days[used])
-    after = (days > last[series]) & ~has(flags, Flag.WITHHELD)
+    after = (days > last[series]) & ~has(flags, Flag.WITHHELD | Flag.BORROWED)
     mark(flags, after, Flag.FORECAST)
     mark(
         flags, after & np.isin(series, series[has(flags, Flag.INCOMPLETE)]), Flag.INCOMPLETE | Flag.SET_ASIDE
@@ -92,7 +97,7 @@ def _at(posterior: Posterior, shown: Integers, ends: Integers, middles: Integers
     gradient[ends], curvature[ends] = (values[middles] for values in said)
     return posterior._replace(
         prevalence=picked(posterior.prevalence, shown),
-        deviations=tuple(Shared(each, shown) for each in posterior.deviations),
+        deviations=tuple(Picked(each, shown) for each in posterior.deviations),
         readings=Readings(picked(path, shown), gradient, curvature),
     )
 

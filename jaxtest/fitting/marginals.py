@@ -2,6 +2,7 @@
 
 The first scores are those of the fit's own deviations. Then comes one for each uncertain assumption, which
 all series and dates share. A draw puts random scores into these functions, and a limit is their quantile.
+`offsets`, shaped (assumption, score), tabulates how far each assumption is from its mean at the `SCORES`.
 """
 
 from typing import Any, NamedTuple
@@ -10,16 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import ndtr
 
-from jaxtest.arrays import Floats, Values
-from jaxtest.assumptions.laws import Distribution, quantile_of
+from jaxtest.arrays import Values
 from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.estimate import Estimate, Interval, correct_interval
 from jaxtest.fitting.people.bounds import People
 from jaxtest.fitting.quantiles import quantile_scores
 from jaxtest.kernels.positivity import Assumptions, corrected
-from jaxtest.runtime.compiling import Compiled
 
 SCORES = np.linspace(-6, 6, 1025)
 
@@ -29,11 +27,6 @@ class Effect(NamedTuple):
 
     below: Any
     above: Any
-
-
-def offsets_of(laws: tuple[Distribution, ...]) -> Floats:
-    """Shaped (law, score): a table of how far each assumption is from its mean."""
-    return np.reshape([quantile_of(law, ndtr(SCORES)) - law.mean for law in laws], (-1, len(SCORES)))
 
 
 def _moved(values: Any, effects: tuple[Effect, ...], offsets: Array, scores: Array) -> Any:
@@ -105,30 +98,26 @@ class Bias(NamedTuple):
         return _moved(self.mean + jnp.sqrt(self.variance) * scores[0], self.effects, offsets, scores)
 
 
-def _by_date(function: Any) -> Compiled:
-    """For a function of what all dates share, and then of arrays with a value a date."""
-    return Compiled(function, split=slice(1, None))
-
-
-@_by_date
-def estimate_prevalence(shared: tuple[Array, Array], law: Prevalence) -> Estimate:
+def estimate_prevalence(shared: tuple[Array, Array], marginal: Prevalence) -> Estimate:
     """The estimate at the assumptions' means, and the quantiles at the standard scores -`z` and `z`."""
-    (offsets, z), centre = shared, law.positivity.centre()
-    shape = law.scores, *centre.shape
+    (offsets, z), centre = shared, marginal.positivity.centre()
+    shape = marginal.scores, *centre.shape
 
     def limit(z: Array) -> tuple[Array, Assumptions]:
-        return law.before_correction(
-            offsets, quantile_scores(lambda at: law.unclipped(offsets, at), shape, z)
+        return marginal.before_correction(
+            offsets, quantile_scores(lambda at: marginal.unclipped(offsets, at), shape, z)
         )
 
     limits, assumed = jax.vmap(limit)(jnp.stack([-z, z]))
     at_centre, at_limits = (
         jax.tree.map(lambda part: part.point, correct_interval(Interval(x, x, x), at), is_leaf=_is_interval)
-        for x, at in ((centre, law.assumed), (limits, assumed))
+        for x, at in ((centre, marginal.assumed), (limits, assumed))
     )
     prevalence, *outside = (Interval(point, *ends) for point, ends in zip(at_centre, at_limits, strict=True))
-    if law.people is not None:
-        prevalence = Interval(law.people.held(prevalence.point), *map(law.people.rounded, prevalence[1:]))
+    if marginal.people is not None:
+        prevalence = Interval(
+            marginal.people.held(prevalence.point), *map(marginal.people.rounded, prevalence[1:])
+        )
     return Estimate(_reaching(prevalence), *outside)
 
 
@@ -136,14 +125,13 @@ def _is_interval(node: Any) -> bool:
     return isinstance(node, Interval)
 
 
-@_by_date
-def estimate_bias(shared: tuple[Array, Array], law: Bias) -> Interval:
-    (offsets, z), shape = shared, (1 + len(law.effects), *law.mean.shape)
+def estimate_bias(shared: tuple[Array, Array], marginal: Bias) -> Interval:
+    (offsets, z), shape = shared, (1 + len(marginal.effects), *marginal.mean.shape)
 
     def limit(z: Array) -> Array:
-        return law.at(offsets, quantile_scores(lambda at: law.at(offsets, at), shape, z))
+        return marginal.at(offsets, quantile_scores(lambda at: marginal.at(offsets, at), shape, z))
 
-    return _reaching(Interval(law.mean, *jax.vmap(limit)(jnp.stack([-z, z]))))
+    return _reaching(Interval(marginal.mean, *jax.vmap(limit)(jnp.stack([-z, z]))))
 
 
 def _reaching(interval: Interval) -> Interval:
@@ -152,22 +140,20 @@ def _reaching(interval: Interval) -> Interval:
     return Interval(point, jnp.minimum(lower, point), jnp.maximum(upper, point))
 
 
-@_by_date
-def prevalence_at_ends(shared: tuple[Array, Array], law: Prevalence) -> Ends:
+def prevalence_at_ends(shared: tuple[Array, Array], marginal: Prevalence) -> Ends:
     def at(scores: Array) -> tuple[Array, Array]:
-        log_odds, assumed = law.before_correction(shared[0], scores)
+        log_odds, assumed = marginal.before_correction(shared[0], scores)
         value = _continued(*shares(log_odds), assumed)
-        if law.people is not None:
-            value = jnp.where((held := law.people.held(value)) > 0, held, value)
+        if marginal.people is not None:
+            value = jnp.where((held := marginal.people.held(value)) > 0, held, value)
         return value, -_continued(0 * value, 1 + 0 * value, assumed)
 
-    axes = jnp.eye(law.scores)[..., None] * jnp.ones_like(law.assumed.fpr)
+    axes = jnp.eye(marginal.scores)[..., None] * jnp.ones_like(marginal.assumed.fpr)
     return Ends(*map(list, jax.vmap(at)(shared[1] * jnp.concatenate([0 * axes[:1], -axes, axes]))))
 
 
-@_by_date
-def prevalence_at(offsets: Array, law: Prevalence, scores: Array) -> Array:
+def prevalence_at(offsets: Array, marginal: Prevalence, scores: Array) -> Array:
     """`scores` are shaped (date, score)."""
-    log_odds, assumed = law.before_correction(offsets, scores.T)
+    log_odds, assumed = marginal.before_correction(offsets, scores.T)
     prevalence = corrected(*shares(log_odds), assumed)[0]
-    return prevalence if law.people is None else law.people.rounded(prevalence)
+    return prevalence if marginal.people is None else marginal.people.rounded(prevalence)

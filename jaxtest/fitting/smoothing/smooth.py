@@ -1,40 +1,36 @@
 """`fitting.smooth`: the smooth curve of prevalence through counts over time, on arrays."""
 
 import functools
-import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtest.arrays import Values
-from jaxtest.fitting.curves.curve import Curve
-from jaxtest.fitting.curves.hyperparameters import PRIOR, along_grid
-from jaxtest.fitting.curves.observations import scale_of, shares
-from jaxtest.fitting.curves.path import Chain, Learned, Path, Site, fit_path
+from jaxtest.fitting.curves.observations import shares
+from jaxtest.fitting.curves.path import Learned, Path, Site, fit_path
 from jaxtest.fitting.curves.positivity import Positivity
 from jaxtest.fitting.curves.preparing import prepare
-from jaxtest.fitting.curves.prior import spans_of
 from jaxtest.fitting.curves.reference import reference_of
-from jaxtest.fitting.error_rates import contradiction
+from jaxtest.fitting.joint.terms import Survey, Term
 from jaxtest.fitting.people.bounds import People, proven
 from jaxtest.fitting.people.exact import WINDOW, Counted, CountedPositivity, Date, count_people, wholeness
-from jaxtest.fitting.solver import Status
-from jaxtest.kernels.arguments import as_float64, is_rate, nan_unless
+from jaxtest.fitting.smoothing.counts import Counts, Smoothed
+from jaxtest.fitting.smoothing.curve import Curve
+from jaxtest.fitting.smoothing.with_terms import checked, fit_with_terms, with_survey
+from jaxtest.kernels.arguments import as_float64, nan_unless
 from jaxtest.kernels.positivity import Assumptions, corrected
 from jaxtest.runtime import devices
-from jaxtest.runtime.batching import map_chunks, picked, width_for
+from jaxtest.runtime.batching import map_chunks, width_for
 from jaxtest.runtime.compiling import FOR_CHUNKS, Compiled, transposed
-from jaxtest.runtime.cores import on_cpu
 from jaxtest.runtime.precision import in_float64
+from jaxtest.runtime.runners import in_chunks
 from jaxtest.runtime.slabs import is_plain_cpu_call
 
 _COUNTLESS = 1e30  # people, who stand in for an infinite population
-_TRACED_WIDTH = 128  # series in a chunk of a user's program, where each operation costs more to launch
 
 
 @in_float64
@@ -47,6 +43,7 @@ def smooth(
     bias: ArrayLike = 0.0,
     days: ArrayLike | None = None,
     population: ArrayLike | None = None,
+    terms: Sequence[Term] = (),
 ) -> Curve:
     """Fit a smooth prevalence curve to each series of counts. This is `jaxtest.fit` on arrays.
 
@@ -67,6 +64,10 @@ def smooth(
         population: The number of people who could be tested. Giving it means that nobody is tested twice
             on a date. Where only a few numbers of infected people are plausible, limits and draws are whole
             numbers of people, and their gradient is 0.
+        terms: What the series have in common: any of `Shared`, `Neighbours` and `Covariate`, and one
+            `Survey`. The counts must then be shaped (series, date), with one set of days. `fit` always has
+            `Shared()` among its terms when it borrows. A series without tests is estimated from shared
+            curves.
 
     Returns:
         A `Curve`, with the estimate in `prevalence`, and methods for intervals and draws.
@@ -88,30 +89,23 @@ def smooth(
             f"shapes {shapes}. Give a value for each series a last axis of length 1."
         )
     counts = _by_series(*given[:4], Assumptions(*given[4:]), shape=shape)
-    in_threads = len(counts.days) > width_for(shape[-1]) and is_plain_cpu_call(jax.tree.leaves(counts))
-    fitted = _fit_on_each_core(counts) if in_threads else _fit_in_a_program(counts)
-    prevalence, converged, evidence, positivity, chain, site = fitted
-    curve = Curve(prevalence, converged, evidence, positivity, counts.assumed, chain, counts[1:3])
+    found, shared, assumed, learned = None, None, counts.assumed, None
+    if terms:
+        clock, alike = checked(terms, days, shape), population is None and all(x.size == 1 for x in given[4:])
+        found, shared = fit_with_terms(counts, terms, clock, alike) or (None, None)
+    if found is None:
+        in_threads = len(counts.days) > width_for(shape[-1]) and is_plain_cpu_call(jax.tree.leaves(counts))
+        found = _fit_on_each_core(counts) if in_threads else _fit_in_a_program(counts)
+    if survey := next((term for term in terms or () if isinstance(term, Survey)), None):
+        found, assumed, learned = with_survey(found, counts, survey, clock, given[3])
+
+    converged, evidence, positivity, chain, site = found
+    curve = Curve(
+        _corrected(positivity, assumed), converged, evidence, positivity, assumed, chain, counts[1:3]
+    )
     if site is not None:
         curve = _in_people(curve, site, jnp.broadcast_to(given[3], shape).reshape(counts.days.shape))
-    return curve if len(shape) == 2 else _in_shape(curve, shape[:-1])
-
-
-class _Counts(NamedTuple):
-    days: Values
-    positives: Values
-    negatives: Values
-    assumed: Assumptions
-    """Without a value per date, unless they change."""
-
-
-class _Fitted(NamedTuple):
-    prevalence: Array
-    converged: Array
-    log_evidence: Array
-    positivity: Positivity
-    chain: Chain
-    site: Site | None
+    return replace(curve if len(shape) == 2 else _in_shape(curve, shape[:-1]), _shared=shared, _bias=learned)
 
 
 @functools.partial(jax.jit, static_argnames="shape")
@@ -122,7 +116,7 @@ def _by_series(
     population: Array | None,
     assumed: Assumptions,
     shape: tuple[int, ...],
-) -> _Counts:
+) -> Counts:
     """Shaped (series, date)."""
 
     def rows(values: Any, dates: int) -> Any:
@@ -133,34 +127,18 @@ def _by_series(
     changing = population is not None or any(x.shape[-1:] > (1,) for x in jax.tree.leaves(assumed))
     days = jnp.arange(shape[-1], dtype=float) if days is None else days
     days, positives, negatives = rows((days, positives, tests - positives), shape[-1])
-    return _Counts(days, positives, negatives, rows(assumed, shape[-1] if changing else 1))
+    return Counts(days, positives, negatives, rows(assumed, shape[-1] if changing else 1))
+
+
+def _fit(counts: Counts) -> Smoothed:
+    days, positives, negatives, assumed = counts
+    changing = assumed.sampled is not None or assumed.fpr.shape[1] > 1
+    positives = nan_unless(counts.possible()[:, None], positives)
+    path, learned, used = _fit_path(days, positives, negatives, assumed if changing else None)
+    return Smoothed.of(path, learned, used, assumed, learned.inverse_dof[:, None])
 
 
 @transposed
-def _fit(counts: _Counts) -> _Fitted:
-    days, positives, negatives, assumed = counts
-    changing = assumed.sampled is not None or len(assumed.fpr) > 1
-    possible = (positives >= 0) & (negatives >= 0) & (spans_of(days) > 0)
-    possible &= (assumed.fpr >= 0) & (assumed.fnr >= 0) & (assumed.fpr + assumed.fnr < 1)
-    possible &= jnp.isfinite(assumed.bias) & (assumed.sampled is None or is_rate(assumed.sampled))
-    positives = nan_unless(possible.all(0), positives)
-    path, learned, used = _fit_path(days, positives, negatives, assumed if changing else None)
-    converged = learned.status == Status.CONVERGED
-
-    positivity = Positivity(
-        nan_unless(converged, path.median),
-        path.variance,
-        path.skew,
-        learned.inverse_dof[None],
-        *scale_of(used),
-    )
-    prevalence = corrected(*shares(positivity.centre()), assumed)[0]
-    tests = path.weight * (used.positives + used.negatives)
-    cost = contradiction(tests, positivity.centre(), assumed).sum(0)
-    evidence = nan_unless(converged, learned.log_evidence - cost)
-    return _Fitted(prevalence, converged, evidence, positivity, path.chain, path.site)
-
-
 @jax.checkpoint
 def _fit_path(
     days: Array, positives: Array, negatives: Array, assumed: Assumptions | None
@@ -168,13 +146,13 @@ def _fit_path(
     """A gradient works this out again for each chunk, which bounds its memory."""
     reference = assumed and reference_of(positives + negatives, assumed)
     series = prepare(days, positives, negatives, assumed, reference)
-    return *fit_path(series, along_grid(PRIOR, days[0])), series.counts
+    return *fit_path(series), series.counts
 
 
 _fit_chunk = Compiled(_fit, cpu_options=FOR_CHUNKS)
 
 
-def _fit_on_each_core(counts: _Counts) -> _Fitted:
+def _fit_on_each_core(counts: Counts) -> Smoothed:
     with devices.using(devices.Hardware(tuple(counts.days.devices()), "cpu")):
         return jax.device_put(
             map_chunks(_fit_chunk, [jax.device_get(counts)], width_for(counts.days.shape[1]))
@@ -182,15 +160,13 @@ def _fit_on_each_core(counts: _Counts) -> _Fitted:
 
 
 @jax.jit
-def _fit_in_a_program(counts: _Counts) -> _Fitted:
-    """On a CPU, a chunk at a time, which stays in the cache."""
-    count, chunks = len(counts.days), math.ceil(len(counts.days) / _TRACED_WIDTH)
-    if chunks < 2 or not on_cpu():
-        return _fit(counts)
-    rows = np.minimum(np.arange(chunks * math.ceil(count / chunks)), count - 1).reshape(chunks, -1)
-    return jax.tree.map(
-        lambda x: x.reshape(-1, *x.shape[2:])[:count], jax.lax.map(_fit, picked(counts, rows))
-    )
+def _fit_in_a_program(counts: Counts) -> Smoothed:
+    return in_chunks(_fit, counts)
+
+
+@jax.jit
+def _corrected(positivity: Positivity, assumed: Assumptions) -> Array:
+    return corrected(*shares(positivity.centre()), assumed)[0]
 
 
 @functools.partial(jax.jit, static_argnums=1)
@@ -204,18 +180,19 @@ def _in_people(curve: Curve, site: Site, population: Array) -> Curve:
     path, assumed, (positives, negatives) = curve._positivity, curve._assumed, curve._counts
     population = jnp.minimum(population, _COUNTLESS)
     assert path.through is not None
+    through = path.through._replace(bias=assumed.bias)
     bounds = proven(positives, negatives, population, assumed.fpr, assumed.fnr)
     usual = assumed.sampled.sum(axis=1) / jnp.maximum(jnp.sum(assumed.sampled > 0, axis=1), 1)
     sampled = jnp.maximum(assumed.sampled, usual[:, None])
-    people = People(*bounds, population, wholeness(path, path.through, population, sampled))
+    people = People(*bounds, population, wholeness(path, through, population, sampled))
     dates = jax.tree.map(
         lambda x: jnp.broadcast_to(x, population.shape).ravel(),
-        Date(path, site, positives, negatives, path.through, people),
+        Date(path, site, positives, negatives, through, people),
     )
     unused = Counted(jnp.zeros(population.size), jnp.zeros((population.size, WINDOW)))
     counted = jax.lax.cond(jnp.any(people.whole > 0), count_people, lambda _: unused, dates)
     counted = jax.tree.map(lambda x: x.reshape(population.shape + x.shape[1:]), counted)
-    posterior = CountedPositivity(path, counted, path.through, people)
+    posterior = CountedPositivity(path, counted, through, people)
     return replace(
         curve, prevalence=people.held(corrected(*shares(posterior.centre()), assumed)[0]), _counted=posterior
     )

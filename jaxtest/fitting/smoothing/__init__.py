@@ -1,0 +1,1 @@
+"""`fitting.smooth` and its result: the fit of curves on arrays, under `jit`, `vmap` and `grad`."""

@@ -1,1 +1,0 @@
-"""The bias of routine testing, learned by comparing it with a random survey."""
