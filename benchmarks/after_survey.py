@@ -87,6 +87,21 @@ def described(case: str, total: np.ndarray, most: float) -> Row:
     )
 
 
+def trends_called(areas: pd.DataFrame, survey: pd.DataFrame) -> Row:
+    """Every third week: the areas that clearly grow or decline at a stated bias, and still do at a learned one."""
+    clear = kept = 0
+    for cut in pd.date_range("2020-09-27", "2021-03-14", freq="21D"):
+        stated, learned = (
+            jaxtest.fit(
+                areas[areas.date <= cut], fpr=0.0002, fnr=0.2, by="area", group="region", **bias
+            ).trend()
+            for bias in ({"bias": 2.4}, {"survey": survey[survey.date <= cut]})
+        )
+        called = stated.trend.isin(["growing", "declining"]) & (stated.date == cut)
+        clear, kept = clear + called.sum(), kept + (called & (learned.trend == stated.trend)).sum()
+    return "England's newest trends, with its survey", f"{kept / clear:.0%} of {clear:,} still called", "70%"
+
+
 def rows(data: Path) -> list[Row]:
     """Each case, what was measured, and what is required."""
 
@@ -105,6 +120,7 @@ def rows(data: Path) -> list[Row]:
         )
         found.append(described(case, total, 1.2))
 
+    found.append(trends_called(read("england/areas.csv"), read("england/survey.csv")))
     folder = data / "england"
     result = jaxtest.fit(
         folder / "areas.csv", fpr=0, fnr=0, by="area", group="region", survey=folder / "survey.csv"

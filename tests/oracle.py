@@ -1,6 +1,8 @@
 """The paper's formulas as written, in 50-digit arithmetic."""
 
 import mpmath
+import numpy as np
+from scipy import linalg
 
 mpmath.mp.dps = 50
 
@@ -42,3 +44,12 @@ def derivatives(function, at):
         return float(mpmath.re(mpmath.diff(function, at, [chosen.count(axis) for axis in axes])))
 
     return [along(i) for i in axes], [[along(i, j) for i in axes] for j in axes]
+
+
+def correlations(days, rate, roughness):
+    """Of the prior on a path, from the differential equation itself."""
+    drift = np.array([[0, 1], [-(rate**2), -2 * rate]])
+    shocks = np.diag([roughness * 4 * rate / 5, (1 - roughness) * 4 * rate**3])
+    stationary = linalg.solve_continuous_lyapunov(drift, -shocks)
+    apart, where = np.unique(np.abs(days[:, None] - days), return_inverse=True)
+    return (linalg.expm(apart[:, None, None] * drift) @ stationary)[where, 0, 0]

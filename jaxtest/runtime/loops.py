@@ -38,10 +38,17 @@ def traced_for(platform: str) -> Iterator[None]:
         _platform.reset(token)
 
 
+def _for_a_cpu() -> bool:
+    return on_cpu() if _platform.get() is None else _platform.get() == "cpu"
+
+
 def parallel_in_time(shape: tuple[int, ...]) -> bool:
     """Whether to take all dates at once, for arrays shaped (date, *series). It takes more arithmetic."""
-    cpu = on_cpu() if _platform.get() is None else _platform.get() == "cpu"
-    return not cpu and shape[0] >= _FEWEST_DATES_TO_HALVE and math.prod(shape[1:]) < _SERIES_TO_FILL_A_GPU
+    return (
+        not _for_a_cpu()
+        and shape[0] >= _FEWEST_DATES_TO_HALVE
+        and math.prod(shape[1:]) < _SERIES_TO_FILL_A_GPU
+    )
 
 
 def in_one_piece(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
@@ -111,6 +118,17 @@ def by_series(function: Callable[..., Result], *arrays: Any) -> Result:
         return jax.vmap(function, -1, -1)(*arrays)
     found = jax.lax.map(lambda own: function(*own), jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), arrays))
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), found)
+
+
+def by_matrix(function: Callable[[Array], Result], matrices: Array) -> Result:
+    """For a function that factorises one matrix, and a matrix or a batch of them.
+
+    A CPU takes them in turn. Given a batch, jaxlib's LAPACK calls wait for the thread pool in which they run,
+    and two at once can wait for ever.
+    """
+    if matrices.ndim == 2:
+        return function(matrices)
+    return jax.lax.map(function, matrices) if _for_a_cpu() else jax.vmap(function)(matrices)
 
 
 def cross_product(left: Array, right: Array) -> Array:

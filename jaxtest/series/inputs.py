@@ -210,8 +210,9 @@ def _with_groups(inputs: Inputs, survey: Source | None, columns: Columns) -> Inp
     surveyed = None if survey is None else shaped_survey(survey, table, names or inputs.by, columns.counted)
     names = names or [name for name in inputs.by if surveyed and has_column(surveyed.table, name)]
     reason = "is not the group that this series has in other rows. A series belongs to one group."
-    group, groups = read_labels(_layout(inputs), get_columns(table, names, "group"), names, reason)
-    _refuse_reserved(groups)
+    named = get_columns(table, names, "group")
+    _refuse_reserved(pd.DataFrame(columns=names))
+    group, groups = read_labels(_layout(inputs), named, names, reason)
     with prefixed("In the survey: "):
         found = None if surveyed is None else read_survey(surveyed, groups, counts)
     return inputs._replace(group=group[series], groups=groups, survey=found)

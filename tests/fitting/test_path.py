@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import linalg, special, stats
+from oracle import correlations
+from scipy import special, stats
 
 from jaxtest.fitting.curves import hyperparameters, weighing
 from jaxtest.fitting.curves.kalman import Expansion, smoothed
@@ -18,15 +19,6 @@ from jaxtest.fitting.curves.weeks import Likelihood, Weeks
 from jaxtest.fitting.solver import Status
 
 pytestmark = pytest.mark.usefixtures("x64", "unoptimised")
-
-
-def correlations(days, rate, roughness):
-    """From the differential equation itself."""
-    drift = np.array([[0, 1], [-(rate**2), -2 * rate]])
-    shocks = np.diag([roughness * 4 * rate / 5, (1 - roughness) * 4 * rate**3])
-    stationary = linalg.solve_continuous_lyapunov(drift, -shocks)
-    apart, where = np.unique(np.abs(days[:, None] - days), return_inverse=True)
-    return (linalg.expm(apart[:, None, None] * drift) @ stationary)[where, 0, 0]
 
 
 @pytest.mark.parametrize("roughness", [0, 0.3, 1])

@@ -42,7 +42,6 @@ def beyond(draws, table):
 
 @pytest.mark.parametrize("terms", TERMS)
 def test_a_trend_agrees_with_draws(terms):
-    """A smooth path's part is a tenth wider, which alone leaves 3.5% beyond each 90% limit."""
     (result, draws), weeks = drawn(terms), 2
     trend = result.trend(7 * weeks, threshold=0.02)
     above = (draws > 0.02).mean(axis=0).ravel()
@@ -51,7 +50,7 @@ def test_a_trend_agrees_with_draws(terms):
     trend, now, before = trend[trend.date >= 7 * weeks], draws[..., weeks:], draws[..., :-weeks]
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = beyond(np.log(now / before) / (7 * weeks), trend)
-    assert shares == pytest.approx([{"unsmoothed": 0.05, "all": 0.045}.get(terms, 0.035)] * 2, abs=0.008)
+    assert shares == pytest.approx([0.05, 0.05], abs=0.008)
     assert np.abs(trend.p_rising - (now > before).mean(axis=0).ravel())[trend.growth.notna()].max() < 0.07
 
 
@@ -66,7 +65,7 @@ def test_a_comparison_agrees_with_draws(terms):
 
 @pytest.mark.parametrize("terms", TERMS)
 def test_a_total_agrees_with_draws(terms):
-    """Its limits may only reach further, where the parts' counts together call for that."""
+    """If the parts were fitted apart, its limits may reach further, where their counts call for that."""
     (result, draws), weights = (
         drawn(terms),
         PEOPLE.reshape(2, 3, 1) / PEOPLE.reshape(2, 3, 1).sum(1, keepdims=True),
@@ -78,7 +77,7 @@ def test_a_total_agrees_with_draws(terms):
     assert beyond(total.draws(6_000).values, total.estimates) == pytest.approx([0.05, 0.05], abs=0.01)
     assert beyond(
         np.log(means[..., 1:] / means[..., :-1]) / 7, total.trend().query("date > 0")
-    ) == pytest.approx([0.05 if terms == "unsmoothed" else 0.032] * 2, abs=0.012)
+    ) == pytest.approx([0.05, 0.05], abs=0.012)
     direct, nested = result.total().estimates, total.total().estimates
     np.testing.assert_allclose(nested.prevalence, direct.prevalence)
     np.testing.assert_allclose(nested.upper - nested.lower, direct.upper - direct.lower, rtol=0.3)

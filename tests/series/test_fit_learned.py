@@ -13,7 +13,6 @@ from jaxtest import Beta, Normal
 from jaxtest.series.model.false_zeros import false_zeros
 from jaxtest.series.model.problem import Reports
 
-
 GROUPED = {"by": "area", "group": "region", "fpr": 0.001, "fnr": 0.2}
 ASSAYS = {
     "by": "name",

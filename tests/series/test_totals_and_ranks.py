@@ -9,8 +9,7 @@ from scipy.special import expit
 
 import jaxtest
 from jaxtest import InputError
-from jaxtest.series.answers import ranks
-from jaxtest.series.posterior.joint import Independent, Shared, Sum
+from jaxtest.series.posterior.joint import Independent, Picked, Sum
 
 LIMITS = ["prevalence", "lower", "upper"]
 
@@ -110,8 +109,8 @@ def test_ranks_cover_the_truth_and_agree_with_whole_draws(smooth):
 
 
 def test_a_shared_error_is_drawn_as_shared():
-    deviation = Sum((Independent(np.full(6, 0.01)), Shared(Independent(np.ones(1)), np.zeros(6, int))))
-    draws = ranks._restricted(deviation, np.array([1, 4])).draw(np.random.default_rng(0), 200)
+    deviation = Sum((Independent(np.full(6, 0.01)), Picked(Independent(np.ones(1)), np.zeros(6, int))))
+    draws = deviation.at(np.array([1, 4])).draw(np.random.default_rng(0), 200)
     assert np.corrcoef(draws.T)[0, 1] > 0.95
 
 

@@ -19,8 +19,9 @@ _FAMILIES = (  # the roughness, its prior probability, and its timescales in day
     (0.85, 0.57, 12 * 2.5 ** np.arange(7)),
 )
 # Beside shared curves a path may also be small and quick: its sizes in log odds, roughness and timescales.
-# These, and the rate of switches in `JOINTLY`, were chosen on thinned counts of New York, England and France.
-_DEPARTURES = np.meshgrid([0.03, 0.08, 0.15, 0.25, 0.4, 0.65], 0.85, [14.0, 40.0, 120.0])
+# These, and the rate of switches in `JOINTLY`, were chosen on simulated outbreaks, and on thinned counts of
+# New York, England, France, Italy and the US states.
+_DEPARTURES = np.meshgrid([0.03, 0.08, 0.15, 0.25, 0.4, 0.65], 1.0, [11.0, 33.0, 100.0])
 _SHARE_OF_DEPARTURES = 0.5
 _LEAST_KEPT = 0.05  # of the usual prior, in one that is learned
 # The degrees of freedom of a path grow as about these powers of its rate, its size and its walk's variance.

@@ -125,7 +125,7 @@ class Task(NamedTuple):
     learns: Values
     """The last round only finds the mode."""
     pools: Values
-    """A weighing that only prepares another takes each week's reports as one."""
+    """The first weighings only prepare the later ones, so they take each week's reports as one."""
 
     @staticmethod
     def schedule(rounds: int, dtype: np.dtype) -> "Task":
@@ -133,7 +133,7 @@ class Task(NamedTuple):
         left = np.arange(rounds)[::-1]
         # Finite differences of the fit should see its own slope, and not the place where a search stopped.
         tolerances = np.where(left > 0, _MIDWAY, jnp.finfo(dtype).eps ** 0.5).astype(dtype)
-        return Task(tolerances, left > 0, left > 1)
+        return Task(tolerances, left > 0, left > (rounds - 1) // 2)
 
 
 class Round(NamedTuple):

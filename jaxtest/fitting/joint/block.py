@@ -22,6 +22,7 @@ from jax.scipy.linalg import solve_triangular
 
 from jaxtest.arrays import Values
 from jaxtest.fitting.joint.variances import Hyperprior, first_variances, updated_variances
+from jaxtest.runtime.loops import by_matrix
 
 
 @jax.tree_util.register_dataclass
@@ -169,11 +170,16 @@ def quadratic(rows: Array, covariance: Array) -> Array:
 
 def _eliminate(variance: Array, data: Likelihood, coupling: Array) -> tuple[Conditional, Array]:
     """Integrate out a batch of coefficients. `coupling` is their joint precision with those that are left."""
-    factor = jnp.linalg.cholesky(data.precision + jnp.diag(1 / variance), symmetrize_input=False)
-    root = solve_triangular(factor, jnp.broadcast_to(jnp.eye(len(variance)), factor.shape), lower=True).mT
+    root = by_matrix(_root_of_inverse, data.precision + jnp.diag(1 / variance))
     whitened = times(root.mT, data.gradient)
-    log_evidence = jnp.sum(whitened**2 / 2 - jnp.log(jnp.diagonal(factor, 0, -2, -1) * jnp.sqrt(variance)))
+    log_evidence = jnp.sum(whitened**2 / 2 + jnp.log(jnp.diagonal(root, 0, -2, -1) / jnp.sqrt(variance)))
     return Conditional(times(root, whitened), root @ (root.mT @ coupling), root), log_evidence
+
+
+def _root_of_inverse(precision: Array) -> Array:
+    """The upper triangular R for which R R' is the covariance."""
+    factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
+    return solve_triangular(factor, jnp.eye(len(factor)), lower=True).T
 
 
 def _assemble(tiers: Tiers, data: Likelihood) -> tuple[Likelihood, Array, Likelihood]:

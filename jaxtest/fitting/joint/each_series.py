@@ -78,7 +78,9 @@ def improve(
 ) -> tuple[Any, tuple[Any, Evidence]]:
     (cosines, task), ((series, columns), by_date), (by_each, around) = common, rows, each
     last = _joined(by_date, by_each)
-    own, weeks, features = _surrounded(series.weighted(real), cosines, columns, around)
+    own, weeks, features = _surrounded(
+        series.weighted(real), cosines, columns, around, last.mode.posterior.mean
+    )
     now = last.improved(own, weeks, JOINTLY, around.prior, task)
 
     (mode, variance), counts, chain = now.mode.posterior, own.counts, now.chain(own, weeks)
@@ -100,7 +102,7 @@ def finish(
     common: tuple[Cosines, Array], rows: Any, real: Array, each: Any
 ) -> tuple[tuple[Path, Shares], Learned]:
     (cosines, tolerance), ((series, columns), by_date), (by_each, around, covariance) = common, rows, each
-    own, weeks, _ = _surrounded(series.weighted(real), cosines, columns, around)
+    own, weeks, _ = _surrounded(series.weighted(real), cosines, columns, around, by_date[0].mean)
     last = _joined(by_date, by_each).at_mode(own, weeks, tolerance)
 
     def shares_of(columns: Columns, chain: Chain, mean: Array, covariance: Array) -> Shares:
@@ -125,13 +127,16 @@ def sensitivity(cosines: Cosines, rows: tuple[Columns, Chain], real: Array, _: A
 
 
 def _surrounded(
-    series: Series, cosines: Cosines, columns: Columns, around: Surroundings
+    series: Series, cosines: Cosines, columns: Columns, around: Surroundings, path: Array
 ) -> tuple[Series, Weeks, Array]:
-    """The series with the shared curves as its prior mean, its weeks, and the features of its scale."""
+    """The series with the shared curves as its prior mean, its weeks, and the features of its scale.
+
+    `path` is the last estimate of its log odds.
+    """
     centre = series.centre + by_series(
         lambda own, mean: jnp.sum(cosines.design(own) * mean, 1), columns, around.coefficients
     )
-    features = features_of(centre, series.centre, around.log_tests)
+    features = features_of(path, series.centre, around.log_tests)
     volatility = jnp.exp(jnp.sum(around.exponents[:, None] * features, 0))
     return (
         series._replace(centre=centre, volatility=volatility),

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtest.arrays import Integers, Values, namespace
+from jaxtest.arrays import Floats, Integers, Values, namespace
 from jaxtest.fitting.joint.basis import Clock, Drift, spatial_patterns
 from jaxtest.fitting.joint.block import Curves, Tiers
 from jaxtest.fitting.joint.terms import Neighbours, Shared
@@ -22,7 +22,7 @@ from jaxtest.fitting.joint.variances import Hyperprior, LogNormal
 _SHARED = Drift(size=LogNormal(0.3, 1.5), timescale=LogNormal(90.0, 1.5), roughnesses=(0.0, 0.1, 0.85))
 _OF_ASSAYS = Drift(size=LogNormal(0.2, 1.0), timescale=LogNormal(90.0, 1.0), roughnesses=(0.0,))
 _LEVELS, _VAGUE = LogNormal(0.5, 1.5), LogNormal(3.0, 0.0)  # of levels that differ, and of a lone value
-_PATTERNS = 45  # over a map
+_PATTERNS, _BROAD = 45, 6  # over a map. The broadest have their own size and timescale, and more cosines
 
 _FEWEST_COSINES, _MOST_COSINES, _LOT = 8, 512, 16  # whole lots of cosines keep the compiled shapes few
 _FINE, _COARSE = 4, 10  # days for each cosine, in a small panel and in a large one
@@ -105,7 +105,7 @@ def lay_out(
     wanted = np.clip(math.sqrt(_QUICK_COVARIANCES / series), clock.resolving(_COARSE), clock.resolving(_FINE))
     count = _LOT * max(min(math.ceil(wanted / _LOT), int(room / _LOT)), 1)
     slow, sets = max(count // _PER_ASSAY, _FEWEST_COSINES), _sets_of(terms, series)
-    constant, everyone = assays * slow, np.ones((series, 1))
+    count, constant, everyone = count if sets else 1, assays * slow, np.ones((series, 1))
 
     def curves(of: _Set, loadings: np.ndarray, width: int) -> Curves:
         # The level of a curve that all series share is the intercept.
@@ -143,21 +143,20 @@ def _sets_of(terms: Sequence[Shared | Neighbours], series: int) -> list[_Set]:
     sets: dict[bytes, _Set] = {}
     for term in terms:
         if isinstance(term, Shared):
-            loadings: np.ndarray = _in_order(labels_of(term.labels, np.zeros(series, np.int64)))
-            count = int(loadings.max() + 1) % series
+            labels = _in_order(labels_of(term.labels, np.zeros(series, np.int64)))
+            found = [_Set(term, labels, int(labels.max() + 1) % series)]
         else:
-            pairs, labels = (
-                np.array(term.pairs, np.int64).reshape(-1, 2),
-                labels_of(term.labels, np.arange(series)),
-            )
-            places = max(labels.max(), pairs.max(initial=0) if term.labels else 0) + 1
-            if min(pairs.min(initial=0), labels.min()) < 0 or pairs.max(initial=0) >= places:
-                raise ValueError(f"The places of Neighbours must be numbers from 0 to {places - 1}.")
-            loadings = spatial_patterns(pairs, places, _PATTERNS)[labels]
-            count = loadings.shape[1]
-        if count:
-            sets.setdefault(loadings.tobytes(), _Set(term, loadings, count))
+            found = [_Set(term, own, own.shape[1]) for own in np.split(_patterns(term, series), [_BROAD], 1)]
+        sets |= {each.loadings.tobytes(): each for each in found if each.curves}
     return list(sets.values())
+
+
+def _patterns(term: Neighbours, series: int) -> Floats:
+    pairs, labels = np.array(term.pairs, np.int64).reshape(-1, 2), labels_of(term.labels, np.arange(series))
+    places = max(labels.max(), pairs.max(initial=0) if term.labels else 0) + 1
+    if min(pairs.min(initial=0), labels.min()) < 0 or pairs.max(initial=0) >= places:
+        raise ValueError(f"The places of Neighbours must be numbers from 0 to {places - 1}.")
+    return spatial_patterns(pairs, places, _PATTERNS)[labels]
 
 
 def labels_of(given: tuple[int, ...] | None, default: Integers) -> Integers:

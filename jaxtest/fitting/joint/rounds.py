@@ -99,7 +99,8 @@ def fit_jointly(runner: Runner, series: Series, columns: Columns, layout: Layout
 
     by_date, (by_series, summary) = runner.each(each_series.begin, (), rows, ())
     tasks = Task.schedule(_ROUNDS + 1, np.dtype(float))
-    # In the first round the own paths still hold all that is shared, and say nothing of the exponents.
+    # The last task is left to `finish`. In the first round the own paths still hold all that is shared, and
+    # say nothing of the exponents.
     schedule = jax.tree.map(lambda x: x[:-1], tasks), np.arange(_ROUNDS) > 0
     first = by_date, by_series, runner.whole(_first, tiers, summary)
     (by_date, by_series, panel), (coefficients, log_evidence) = runner.repeat(step, first, schedule)

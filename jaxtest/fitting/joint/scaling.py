@@ -5,7 +5,7 @@ decide its prevalence. So the shocks to its path at each date are multiplied by
 
     (p (1 - p))^-a * tests^-b
 
-where p is what the shared terms predict and `tests` is the size of the series' mean report, both relative to
+where p is its last estimate and `tests` is the size of the series' mean report, both relative to
 the panel's. The two exponents are learned by Fisher scoring.
 """
 

@@ -44,9 +44,10 @@ class Match(NamedTuple):
     """The place of each name, or -1."""
 
     @property
-    def score(self) -> tuple[int, int]:
-        """How many places are named, and how many of them are spelt exactly so."""
-        return len(np.unique(self.found[self.found >= 0])), len({*self.names} & {*self.places.names} - {""})
+    def score(self) -> tuple[int, int, int]:
+        """How many places are named, how many of them are spelt exactly so, and then how few there are."""
+        exact = {*self.names} & {*self.places.names} - {""}
+        return len(np.unique(self.found[self.found >= 0])), len(exact), -len(self.places.names)
 
     def warn_of_unmatched(self, source: str, outcome: str) -> None:
         """`source` is where the names came from, and `outcome` says what a place that it lacks loses."""
