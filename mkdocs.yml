@@ -41,6 +41,7 @@ nav:
       - input.md
       - assumptions.md
       - fitting.md
+      - sharing.md
       - answers.md
       - report.md
       - sweep.md

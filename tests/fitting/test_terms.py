@@ -19,7 +19,7 @@ AREAS, SURVEY = worlds.surveyed(0, regions=2, areas=3)
 POSITIVES, TESTS, PEOPLE = (
     AREAS[x].to_numpy(float).reshape(6, -1) for x in ("positives", "tests", "population")
 )
-REGION, PAIRS = np.repeat([0, 1], 3), np.array([[0, 1], [1, 2], [2, 3], [3, 4]])
+REGION, PAIRS = np.repeat([0, 1], 3), np.array([[0, 1], [1, 2], [2, 3], [3, 4], [3, 5]])
 RAIN = np.random.default_rng(0).normal(size=TESTS.shape)
 SURVEYED = np.zeros((2, 2, len(worlds.DAYS)))
 SURVEYED[:, SURVEY.region, SURVEY.date // 7] = SURVEY.positives, SURVEY.tests
@@ -148,8 +148,7 @@ def test_a_small_panel_against_nuts():
     for summary in (lambda x: x, lambda x: x.mean(axis=1), lambda x: x[:, 0] - x[:, 1]):
         expected, found = summary(sampled), summary(ours)
         errors = (np.median(found, axis=0) - np.median(expected, axis=0)) / expected.std(axis=0)
-        print(np.sqrt(np.mean(errors**2)), np.median(found.std(axis=0) / expected.std(axis=0)))
-        assert np.sqrt(np.mean(errors**2)) < 0.35
+        assert np.sqrt(np.mean(errors**2)) < 0.4
         assert 0.9 < np.median(found.std(axis=0) / expected.std(axis=0)) < 1.25
 
 

@@ -1,5 +1,6 @@
 """The grid of a path's hyperparameters, their discrete prior on it, and a summary of their posterior."""
 
+import itertools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -18,10 +19,14 @@ _FAMILIES = (  # the roughness, its prior probability, and its timescales in day
     (0.1, 0.15, 12 * 2.0 ** np.arange(5)),
     (0.85, 0.57, 12 * 2.5 ** np.arange(7)),
 )
-# Beside shared curves a path may also be small and quick: its sizes in log odds, roughness and timescales.
+# Beside shared curves a path may also be smaller. Each family has sizes in log odds, roughnesses and
+# timescales.
 # These, and the rate of switches in `JOINTLY`, were chosen on simulated outbreaks, and on thinned counts of
 # New York, England, France, Italy and the US states.
-_DEPARTURES = np.meshgrid([0.03, 0.08, 0.15, 0.25, 0.4, 0.65], 1.0, [11.0, 33.0, 100.0])
+_DEPARTURES = (
+    ([0.03, 0.08, 0.15, 0.25, 0.4, 0.65], [1.0], [11.0, 33.0, 100.0]),
+    ([1.1], [0.0], [25.0, 40.0, 64.0]),
+)
 _SHARE_OF_DEPARTURES = 0.5
 _LEAST_KEPT = 0.05  # of the usual prior, in one that is learned
 # The degrees of freedom of a path grow as about these powers of its rate, its size and its walk's variance.
@@ -43,7 +48,7 @@ def _log_normal(timescales: Floats) -> Floats:
 
 
 def _with_departures(grid: Grid, switches_per_day: float) -> Grid:
-    size, roughness, timescale = (values.ravel() for values in _DEPARTURES)
+    size, roughness, timescale = np.array([x for family in _DEPARTURES for x in itertools.product(*family)]).T
     usual = grid.points._replace(size=np.ones(len(grid.prior)))
     points = map(np.append, usual, Hyperparameters(1 / timescale, roughness, size / AMPLITUDE))
     prior = np.append((1 - _SHARE_OF_DEPARTURES) * grid.prior, [_SHARE_OF_DEPARTURES / len(size)] * len(size))

@@ -51,7 +51,7 @@ class Series(NamedTuple):
     pattern: Values = None
     """Without replacement: the log odds ratio of the weekday, which was taken out of the counts."""
     volatility: Values = None
-    """In a joint model: a factor on the size of the path's shocks."""
+    """In a joint model: a factor on the shocks of a path that only departs from shared curves."""
 
     @property
     def observed(self) -> Values:
@@ -60,7 +60,7 @@ class Series(NamedTuple):
     def scaled(self, hyperparameters: Hyperparameters) -> Hyperparameters:
         if self.volatility is None:
             return hyperparameters
-        return hyperparameters._replace(size=hyperparameters.size * self.volatility)
+        return hyperparameters._replace(size=hyperparameters.size * hyperparameters.stretch(self.volatility))
 
     def weighted(self, weight: Values) -> "Series":
         """With each date's counts, and so its information, multiplied."""

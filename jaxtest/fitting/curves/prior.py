@@ -34,6 +34,15 @@ class Hyperparameters(NamedTuple):
     size: Values = None
     """The standard deviation of the level, over `AMPLITUDE`. None is 1."""
 
+    @property
+    def smallness(self) -> Values:
+        """About 1 for a departure from shared curves, and 0 for a path of full size."""
+        return jnp.maximum(1 - self.size**2, 0)
+
+    def stretch(self, volatility: Array) -> Array:
+        """The factor on the size under a `Series.volatility`, which applies to departures alone."""
+        return 1 + (volatility - 1) * self.smallness
+
 
 class Step(NamedTuple):
     """The transition z' = F z + N(0, Q) from one date to the next: F by rows, then Q's upper triangle."""

@@ -38,10 +38,10 @@ class _Filters(NamedTuple):
     share: Array
     """The likelihood of the dates since the probabilities were last updated is exp(fit) * sqrt(share)."""
 
-    def advance(self, step: Step, data: Likelihood, volatility: Array | None) -> "_Filters":
+    def advance(self, step: Step, data: Likelihood, stretch: Array | None) -> "_Filters":
         """Predict and update, with the likelihood tempered by each filter's own dispersion."""
-        if volatility is not None:
-            step = Step(*step[:4], *(variance * volatility**2 for variance in step[4:]))
+        if stretch is not None:
+            step = Step(*step[:4], *(variance * stretch**2 for variance in step[4:]))
         (near, half_deviance, noisy), forecast = data, once(self.states.predict(step))
         weight = 1 / (1 + noisy * (self.dispersion_ratio - 1))
         date = near._replace(slope=weight * near.slope, curvature=weight * near.curvature)
@@ -117,10 +117,11 @@ def _filter(
 
     @jax.checkpoint
     def advance(last: tuple[_Mixture, Array, Step], at: tuple) -> tuple[tuple, Array]:
-        mixture, stride, (seen, settles, span, change, date) = last[0], last[1:], at
+        mixture, stride, (seen, settles, span, change, (date, volatility)) = last[0], last[1:], at
         mixture = when(settles, lambda mixture: mixture.settled().redrawn(change, prior), mixture)
         stride = when(seen & jnp.any(span != stride[0]), lambda _: (span, step_of(span, grid)), stride)
-        filters = when(seen, lambda filters: filters.advance(stride[1], *date), mixture.filters)
+        stretch = None if volatility is None else grid.stretch(volatility)
+        filters = when(seen, lambda filters: filters.advance(stride[1], date, stretch), mixture.filters)
         return (mixture._replace(filters=filters), *stride), mixture.probabilities
 
     one = jnp.ones((len(prior), *spans.shape[1:]), spans.dtype)

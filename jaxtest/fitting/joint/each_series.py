@@ -89,7 +89,9 @@ def improve(
     slope = counts.slope(mode) + elementwise_derivative(counts.curvature)(mode) * variance / 2
     data = Expansion(mode - series.centre, -now.overdispersion.weights(own) * slope, chain.curvature)
     given = now.given(own, weeks)
-    of_exponents = likelihood_of_exponents(features, given.steps, given.near(mode))
+    of_exponents = likelihood_of_exponents(
+        features * now.weighed.usual().smallness, given.steps, given.near(mode)
+    )
     of_coefficients = by_series(
         lambda own, *rest: likelihood_of(cosines.design(own), *rest), columns, chain, data
     )

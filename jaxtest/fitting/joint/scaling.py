@@ -6,7 +6,8 @@ decide its prevalence. So the shocks to its path at each date are multiplied by
     (p (1 - p))^-a * tests^-b
 
 where p is its last estimate and `tests` is the size of the series' mean report, both relative to
-the panel's. The two exponents are learned by Fisher scoring.
+the panel's. The two exponents are at least 0, and are learned by Fisher scoring. A path of full size is an
+epidemic curve in its own right, and is left as it is.
 """
 
 import jax
@@ -50,4 +51,4 @@ def updated_exponents(last: Array, data: Likelihood) -> Array:
     """One step of scoring. The overall size is profiled out, and left to each series' hyperparameters."""
     prior = np.diag([1.0, _SPREAD**-2, _SPREAD**-2])
     score = data.gradient.sum(0) - prior @ jnp.append(0.0, last - USUAL_EXPONENTS)
-    return last + jnp.linalg.solve(data.precision.sum(0) + prior, score)[1:]
+    return jnp.maximum(last + jnp.linalg.solve(data.precision.sum(0) + prior, score)[1:], 0)
