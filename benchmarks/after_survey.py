@@ -88,7 +88,10 @@ def described(case: str, total: np.ndarray, most: float) -> Row:
 
 
 def trends_called(areas: pd.DataFrame, survey: pd.DataFrame) -> Row:
-    """Every third week: the areas that clearly grow or decline at a stated bias, and still do at a learned one."""
+    """Every third week, take the areas whose newest trend is 97.5% sure at a stated bias.
+
+    This counts those that are still called growing or declining when the bias is learned.
+    """
     clear = kept = 0
     for cut in pd.date_range("2020-09-27", "2021-03-14", freq="21D"):
         stated, learned = (
@@ -97,7 +100,7 @@ def trends_called(areas: pd.DataFrame, survey: pd.DataFrame) -> Row:
             ).trend()
             for bias in ({"bias": 2.4}, {"survey": survey[survey.date <= cut]})
         )
-        called = stated.trend.isin(["growing", "declining"]) & (stated.date == cut)
+        called = ~stated.p_rising.between(0.025, 0.975) & (stated.date == cut)
         clear, kept = clear + called.sum(), kept + (called & (learned.trend == stated.trend)).sum()
     return "England's newest trends, with its survey", f"{kept / clear:.0%} of {clear:,} still called", "70%"
 

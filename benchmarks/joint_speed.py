@@ -38,9 +38,7 @@ def main(series: int) -> None:
     print(
         f"{series:,} series of {DAYS} days in {GROUPS} groups take {joint:.1f} s, and {peak:.1f} GB at most."
     )
-    print(
-        f"That is {joint / plain:.1f} times the plain fit, and {joint / tenth:.1f} times a tenth of the series."
-    )
+    print(f"{joint / plain:.1f} times the plain fit, and {joint / tenth:.1f} times a tenth of the series.")
 
 
 if __name__ == "__main__":

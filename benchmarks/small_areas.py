@@ -100,7 +100,7 @@ def jumps(data: Path) -> None:
             found.flag.str.contains("outlier").mean(),
         )
         print(
-            f"With {', '.join(terms)}: of {len(found)} jumps, {above:.1%} are above their upper limit, and {outliers:.1%} are outliers"
+            f"With {', '.join(terms)}: {len(found)} jumps, {above:.1%} above the limit, {outliers:.1%} outliers"
         )
 
 

@@ -45,6 +45,8 @@ LONG = (
     "test_fit_gives_the_same[finite]",
     "test_many_series_are_fitted_in_chunks",
     "test_gradients_agree_with_finite_differences",
+    "test_gradients_through_groups",
+    "test_a_small_panel_against_nuts",
     "test_all_dates_at_once_give_the_same",
     "test_smooth_fit_covers_where_sampling_with_replacement_is_biased[finite-gaussian]",
     "test_derivatives_in_bias_and_error_rates",

@@ -128,7 +128,8 @@ def by_matrix(function: Callable[[Array], Result], matrices: Array) -> Result:
     """
     if matrices.ndim == 2:
         return function(matrices)
-    return jax.lax.map(function, matrices) if _for_a_cpu() else jax.vmap(function)(matrices)
+    in_turn = _for_a_cpu() and matrices.shape[-1] > 1
+    return jax.lax.map(function, matrices) if in_turn else jax.vmap(function)(matrices)
 
 
 def cross_product(left: Array, right: Array) -> Array:

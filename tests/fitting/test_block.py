@@ -29,11 +29,12 @@ def dense_prior(tiers, variances):
     def placed(variance, first):
         return np.diag(np.pad(variance, (first, tiers.width - first - len(variance))))
 
-    labels = tiers.local.loadings
+    labels = tiers.local.loadings[tiers.cell]
     prior = np.kron(np.eye(len(labels)), placed(variances[0], 0))
     prior += np.kron(labels[:, None] == labels, placed(variances[1], tiers.local.first))
     for curves, variance in zip(tiers.common, variances[2:], strict=True):
-        prior += np.kron(curves.loadings @ curves.loadings.T, placed(variance, curves.first))
+        loadings = curves.loadings[tiers.cell]
+        prior += np.kron(loadings @ loadings.T, placed(variance, curves.first))
     return prior
 
 
@@ -41,7 +42,7 @@ def test_every_kind_of_term_together_has_the_dense_posterior():
     rng, shape = np.random.default_rng(0), (SERIES, DATES)
     days = rng.integers(3, 12, DATES).cumsum() * 1.0
     terms = [Shared(), Shared(np.arange(SERIES) % 3), Shared(np.arange(SERIES) // 4), Neighbours(RING)]
-    cosines, tiers = lay_out(terms, Clock.of(days), SERIES, covariates=1, assays=1)
+    cosines, tiers = lay_out(terms, Clock.of(days), SERIES, SERIES * DATES, covariates=1, assays=1)
     rapid, member = 1.0 * (rng.random(shape) < 0.4), np.ones(shape)
     columns = Columns(np.tile(np.arange(DATES), (SERIES, 1)), member, (rng.normal(size=shape),), (rapid,))
     curvature = rng.uniform(1, 40, shape) * (rng.random(shape) < 0.8) * (np.arange(SERIES) != 2)[:, None]
@@ -100,8 +101,9 @@ def test_a_learned_size_is_the_peak_of_the_dense_evidence():
     known = LogNormal(0.1, 0.0)
     tiers = Tiers(
         (Hyperprior.flat(0, known),),
-        Curves(labels, (Hyperprior.flat(5, LogNormal(0.2, 1.5)),), 0, 60),
-        (Curves(np.ones((240, 1)), (Hyperprior.flat(5, known),), 0, 1),),
+        Curves(np.arange(60), (Hyperprior.flat(5, LogNormal(0.2, 1.5)),), 0, 60),
+        (Curves(np.ones((60, 1)), (Hyperprior.flat(5, known),), 0, 1),),
+        labels,
     )
     data = Likelihood(precision.sum(1) * readings, precision)
     learned = jax.jit(solve_block, static_argnums=3)(tiers, data, tiers.first_variances(), 8)[2][1]
@@ -156,6 +158,8 @@ def test_spatial_patterns_give_the_covariance_of_a_besag_field(places):
 
 def test_only_one_term_may_have_very_many_curves():
     clock, number = Clock.of(np.arange(50.0)), np.arange(4_000)
-    assert lay_out([Shared(number // 2), Shared(number % 20)], clock, 4_000).tiers.local.count == 2_000
+    assert (
+        lay_out([Shared(number // 2), Shared(number % 20)], clock, 4_000, 200_000).tiers.local.count == 2_000
+    )
     with pytest.raises(TooLarge, match="1,000 curves"):
-        lay_out([Shared(number // 2), Shared(number % 1_000)], clock, 4_000)
+        lay_out([Shared(number // 2), Shared(number % 1_000)], clock, 4_000, 200_000)

@@ -38,10 +38,8 @@ class _Filters(NamedTuple):
     share: Array
     """The likelihood of the dates since the probabilities were last updated is exp(fit) * sqrt(share)."""
 
-    def advance(self, step: Step, data: Likelihood, stretch: Array | None) -> "_Filters":
+    def advance(self, step: Step, data: Likelihood) -> "_Filters":
         """Predict and update, with the likelihood tempered by each filter's own dispersion."""
-        if stretch is not None:
-            step = Step(*step[:4], *(variance * stretch**2 for variance in step[4:]))
         (near, half_deviance, noisy), forecast = data, once(self.states.predict(step))
         weight = 1 / (1 + noisy * (self.dispersion_ratio - 1))
         date = near._replace(slope=weight * near.slope, curvature=weight * near.curvature)
@@ -115,13 +113,20 @@ def _filter(
     seen = _in_any(spans + dates[0].near.curvature)
     settles = _in_any(changes) | seen & (jnp.cumsum(seen) % WEEK == 2)  # before `share` can underflow
 
+    def stretched(step: Step, volatility: Array | None) -> Step:
+        if volatility is None:
+            return step
+        factor = grid.stretch(volatility) ** 2
+        return Step(*step[:4], *(variance * factor for variance in step[4:]))
+
     @jax.checkpoint
     def advance(last: tuple[_Mixture, Array, Step], at: tuple) -> tuple[tuple, Array]:
         mixture, stride, (seen, settles, span, change, (date, volatility)) = last[0], last[1:], at
         mixture = when(settles, lambda mixture: mixture.settled().redrawn(change, prior), mixture)
         stride = when(seen & jnp.any(span != stride[0]), lambda _: (span, step_of(span, grid)), stride)
-        stretch = None if volatility is None else grid.stretch(volatility)
-        filters = when(seen, lambda filters: filters.advance(stride[1], date, stretch), mixture.filters)
+        filters = when(
+            seen, lambda filters: filters.advance(stretched(stride[1], volatility), date), mixture.filters
+        )
         return (mixture._replace(filters=filters), *stride), mixture.probabilities
 
     one = jnp.ones((len(prior), *spans.shape[1:]), spans.dtype)

@@ -10,6 +10,7 @@ local ones label by label. Only the common tier needs a dense Cholesky factor, s
 number of series and of labels.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -31,7 +32,7 @@ class Curves:
     """Curves that have one prior. Each has a coefficient for each of some adjacent columns of the design."""
 
     loadings: Values
-    """Shaped (series, curve). In the local tier it is instead the number of each series' curve."""
+    """Shaped (cell, curve). In the local tier it is instead the number of each cell's curve."""
     priors: tuple[Hyperprior, ...]
     """For the columns in turn."""
     first: int = field(metadata={"static": True})
@@ -51,6 +52,8 @@ class Tiers(NamedTuple):
     """For the first columns of the design."""
     local: Curves
     common: tuple[Curves, ...]
+    cell: Values
+    """Of each series. The series of a cell have the same label and loadings, and are summed at once."""
 
     @property
     def width(self) -> int:
@@ -101,10 +104,11 @@ class Factors(NamedTuple):
         """Shaped (series, column), at this noise for each tier. At no noise they are the posterior mean."""
         common = self.common.mean + self.common.root @ common
         local = self.local.mean - self.local.gain @ common + times(self.local.root, local)
-        shared = jnp.zeros(self.private.gain.shape[::2])
+        shared = jnp.zeros((len(tiers.local.loadings), tiers.width))
         shared = shared.at[:, tiers.local.columns].add(local[tiers.local.loadings])
         for curves, values in zip(tiers.common, tiers.split(common), strict=True):
             shared = shared.at[:, curves.columns].add(curves.loadings @ values)
+        shared = shared[tiers.cell]
         own = self.private.mean - times(self.private.gain, shared) + times(self.private.root, private)
         return shared.at[:, : own.shape[1]].add(own)
 
@@ -130,15 +134,16 @@ def solve_block(
 
     `data` has the series on its first axis. The local and common variances are first updated so many times.
     """
-    own = slice(len(variances[0]))
+    own = slice(0, len(variances[0]))
     private, of_private = _eliminate(
         variances[0], Likelihood(data.gradient[:, own], data.precision[:, own, own]), data.precision[:, own]
     )
     rest = Likelihood(
         data.gradient - times(private.gain.mT, data.gradient[:, own]),
-        data.precision - data.precision[:, :, own] @ private.gain,
+        data.precision - _thin_product(data.precision[:, own].mT, private.gain),
     )
-    assembled = _assemble(tiers, rest)
+    cells = len(tiers.local.loadings)
+    assembled = _assemble(tiers, Likelihood(*(jax.ops.segment_sum(x, tiers.cell, cells) for x in rest)))
 
     def update(last: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
         return _solve_shared(tiers, *assembled, last)[-1], None
@@ -149,10 +154,12 @@ def solve_block(
     mean = factors.coefficients(tiers, *(0 * tier.mean for tier in factors))
 
     # With x the sum of the tiers above, c = x + private, where the private part moves with x by its gain.
-    above = _shared_covariance(tiers, factors)
-    crossed = -private.gain @ above
+    above = _shared_covariance(tiers, factors)[tiers.cell]
+    crossed = -_thin_product(private.gain, above)
     variance = private.root @ private.root.mT - crossed @ private.gain.mT
-    covariance = above.at[:, own].add(crossed).at[:, :, own].add(crossed.mT).at[:, own, own].add(variance)
+    whole = slice(0, tiers.width)
+    parts = (crossed, own, whole), (crossed.mT, whole, own), (variance, own, own)
+    covariance = above + sum(_placed(*part, tiers.width) for part in parts)
     own_mean = variances[0] * (data.gradient[:, own] - times(data.precision[:, own], mean))
     updated = updated_variances(tiers.private, variances[0], own_mean, jnp.diagonal(variance, 0, 1, 2))
     return Coefficients(mean, covariance, factors), of_private + of_shared, (updated, *shared)
@@ -161,6 +168,16 @@ def solve_block(
 def times(matrices: Array, vectors: Array) -> Array:
     """A batch of products of a matrix and a vector."""
     return jnp.sum(matrices * vectors[..., None, :], -1)
+
+
+def _thin_product(left: Array, right: Array) -> Array:
+    """A batch of products of small matrices, as plain arithmetic that the compiler can fuse."""
+    return jnp.sum(left[..., None] * right[:, None], 2)
+
+
+def _placed(part: Array, rows: slice, columns: slice, width: int) -> Array:
+    """A batch of blocks, each in a square matrix that is otherwise 0."""
+    return jnp.pad(part, [(0, 0), (rows.start, width - rows.stop), (columns.start, width - columns.stop)])
 
 
 def quadratic(rows: Array, covariance: Array) -> Array:
@@ -173,17 +190,19 @@ def _eliminate(variance: Array, data: Likelihood, coupling: Array) -> tuple[Cond
     root = by_matrix(_root_of_inverse, data.precision + jnp.diag(1 / variance))
     whitened = times(root.mT, data.gradient)
     log_evidence = jnp.sum(whitened**2 / 2 + jnp.log(jnp.diagonal(root, 0, -2, -1) / jnp.sqrt(variance)))
-    return Conditional(times(root, whitened), root @ (root.mT @ coupling), root), log_evidence
+    return Conditional(times(root, whitened), root @ root.mT @ coupling, root), log_evidence
 
 
 def _root_of_inverse(precision: Array) -> Array:
     """The upper triangular R for which R R' is the covariance."""
+    if len(precision) < 2:
+        return jax.lax.rsqrt(precision)
     factor = jnp.linalg.cholesky(precision, symmetrize_input=False)
     return solve_triangular(factor, jnp.eye(len(factor)), lower=True).T
 
 
 def _assemble(tiers: Tiers, data: Likelihood) -> tuple[Likelihood, Array, Likelihood]:
-    """Sums over the series: the likelihoods of the local and the common tier, and their coupling."""
+    """Sums over the cells: the likelihoods of the local and the common tier, and their coupling."""
     local, (gradient, precision) = tiers.local, data
 
     def by_label(values: Array) -> Array:
@@ -238,21 +257,18 @@ def _solve_shared(
 
 
 def _shared_covariance(tiers: Tiers, factors: Factors) -> Array:
-    """That of the sum of each series' local and common coefficients, shaped (series, column, column)."""
+    """That of the sum of each cell's local and common coefficients, shaped (cell, column, column)."""
     (_, gain, root), labels, columns = factors.local, tiers.local.loadings, tiers.local.columns
     common = factors.common.root @ factors.common.root.T
     crossed = -gain @ common
-    series, _, width = factors.private.gain.shape
+    placed = functools.partial(_placed, width=tiers.width)
 
     def with_local(curves: Curves, values: Array) -> Array:
         def add(total: Array, curve: tuple[Array, Array]) -> tuple[Array, None]:
             return total + curve[0][:, None, None] * curve[1][labels], None
 
-        nothing = jnp.zeros((series, tiers.local.width, curves.width))
+        nothing = jnp.zeros((len(labels), tiers.local.width, curves.width))
         return jax.lax.scan(add, nothing, (curves.loadings.T, jnp.moveaxis(values, 2, 0)))[0]
-
-    def placed(part: Array, rows: slice, columns: slice) -> Array:
-        return jnp.pad(part, [(0, 0), (rows.start, width - rows.stop), (columns.start, width - columns.stop)])
 
     total = placed((root @ root.mT - crossed @ gain.mT)[labels], columns, columns)
     for one, with_labels, rows in zip(tiers.common, tiers.split(crossed), tiers.split(common), strict=True):

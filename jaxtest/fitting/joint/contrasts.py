@@ -46,7 +46,7 @@ def _across_series(
     variance = np.bincount(owner, np.sum(_products(own, private.root, series) ** 2, 1))
     weights = weights - _products(own, private.gain, series)
 
-    labels = tiers.local.loadings[series]
+    labels = tiers.local.loadings[tiers.cell[series]]
     first, pair = distinct_dates(owner, labels)
     of_labels = _sums(pair, len(first)) @ weights[:, tiers.local.columns]
     variance += np.bincount(owner[first], np.sum(_products(of_labels, local.root, labels[first]) ** 2, 1))
@@ -54,7 +54,7 @@ def _across_series(
     of_all = []
     for curves in tiers.common:
         part = np.ascontiguousarray(weights[:, curves.columns])
-        of_all += [_sums(owner, count, loading[series]) @ part for loading in curves.loadings.T]
+        of_all += [_sums(owner, count, loading[tiers.cell[series]]) @ part for loading in curves.loadings.T]
     whole = np.concatenate(of_all, 1)
     for label, at in _by_label(labels[first]):
         whole[owner[first[at]]] -= of_labels[at] @ local.gain[label]

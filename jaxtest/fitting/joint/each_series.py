@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -18,7 +19,7 @@ from jaxtest.fitting.joint.block import Likelihood, quadratic
 from jaxtest.fitting.joint.elimination import likelihood_of, sensitivity_of
 from jaxtest.fitting.joint.layout import Columns, Cosines
 from jaxtest.fitting.joint.scaling import features_of, likelihood_of_exponents
-from jaxtest.runtime.loops import by_series
+from jaxtest.runtime.loops import by_series, cross_product
 
 
 class Summary(NamedTuple):
@@ -39,7 +40,7 @@ class Surroundings(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What each series hands back."""
+    """What each series hands back. The first three are 0 for one that has no say."""
 
     of_coefficients: Likelihood
     of_exponents: Likelihood
@@ -95,7 +96,10 @@ def improve(
     of_coefficients = by_series(
         lambda own, *rest: likelihood_of(cosines.design(own), *rest), columns, chain, data
     )
-    evidence = Evidence(of_coefficients, of_exponents, now.weighed.draws, now.weighed.log_evidence)
+    # A series that has failed says nothing, and so spoils no other.
+    sound = (columns.member[0] > 0) & own.observed.any(0) & jnp.isfinite(of_coefficients.gradient).all(0)
+    said = jax.tree.map(lambda x: jnp.where(sound, x, 0), (of_coefficients, of_exponents, now.weighed.draws))
+    evidence = Evidence(said[0], said[1], said[2], now.weighed.log_evidence)
     by_date, by_each = _split(now)
     return by_date, (by_each, evidence)
 
@@ -108,7 +112,8 @@ def finish(
     last = _joined(by_date, by_each).at_mode(own, weeks, tolerance)
 
     def shares_of(columns: Columns, chain: Chain, mean: Array, covariance: Array) -> Shares:
-        variance = quadratic(sensitivity_of(cosines, columns, chain), covariance)
+        weights = sensitivity_of(cosines, columns, chain).T
+        variance = jnp.sum(weights * cross_product(covariance, weights), 0)
         of_assays = cosines.design(columns) - cosines.of_infection(columns)
         return Shares(
             variance, Gaussian(of_assays @ mean, quadratic(of_assays, covariance)) if columns.assays else None

@@ -24,13 +24,14 @@ _OF_ASSAYS = Drift(size=LogNormal(0.2, 1.0), timescale=LogNormal(90.0, 1.0), rou
 _LEVELS, _VAGUE = LogNormal(0.5, 1.5), LogNormal(3.0, 0.0)  # of levels that differ, and of a lone value
 _PATTERNS, _BROAD = 45, 6  # over a map. The broadest have their own size and timescale, and more cosines
 
-_FEWEST_COSINES, _MOST_COSINES, _LOT = 8, 512, 16  # whole lots of cosines keep the compiled shapes few
-_FINE, _COARSE = 4, 10  # days for each cosine, in a small panel and in a large one
+_FEWEST_COSINES, _MOST_COSINES, _LOT = 8, 512, 8  # whole lots of cosines keep the compiled shapes few
+_FINE, _COARSE = 4, 14  # days for each cosine, in a small panel and in a large one
 _QUICK_COVARIANCES = 2e6  # numbers in all series' covariances, up to which a panel is small
 _PER_ASSAY = 3  # an assay's bias is slower than an epidemic, and has one cosine in so many
 _USUAL_COMMON, _MOST_COMMON = 1_536, 6_000  # coefficients in the dense tier
 # Numbers in the largest arrays: of all series' covariances, of one design, and of the tiers' coupling.
-_MOST_COVARIANCES, _MOST_DESIGN, _MOST_COUPLING = 4e7, 1.5e6, 6e7
+_MOST_COVARIANCES, _MOST_DESIGN, _MOST_COUPLING = 1.3e7, 1.5e6, 6e7
+_PER_ROW = 10  # or so many covariances for each row of counts, if that is more
 
 
 class TooLarge(ValueError):
@@ -98,14 +99,23 @@ class _Set(NamedTuple):
 
 
 def lay_out(
-    terms: Sequence[Shared | Neighbours], clock: Clock, series: int, covariates: int = 0, assays: int = 0
+    terms: Sequence[Shared | Neighbours],
+    clock: Clock,
+    series: int,
+    rows: int,
+    covariates: int = 0,
+    assays: int = 0,
 ) -> Layout:
     """The set of labelled curves that has the most is the local tier, and the others are common."""
-    room = min(math.sqrt(_MOST_COVARIANCES / series), _MOST_DESIGN / len(clock.times), _MOST_COSINES)
+    affordable = max(math.sqrt(max(_MOST_COVARIANCES, _PER_ROW * rows) / series), 4 * _LOT)
+    room = min(affordable, _MOST_DESIGN / len(clock.times), _MOST_COSINES)
     wanted = np.clip(math.sqrt(_QUICK_COVARIANCES / series), clock.resolving(_COARSE), clock.resolving(_FINE))
     count = _LOT * max(min(math.ceil(wanted / _LOT), int(room / _LOT)), 1)
     slow, sets = max(count // _PER_ASSAY, _FEWEST_COSINES), _sets_of(terms, series)
-    count, constant, everyone = count if sets else 1, assays * slow, np.ones((series, 1))
+    alike = np.column_stack([np.ones(series), *(each.loadings for each in sets)])
+    _, first, cell = np.unique(alike, return_index=True, return_inverse=True, axis=0)
+    sets = [each._replace(loadings=each.loadings[first]) for each in sets]
+    count, constant, everyone = count if sets else 1, assays * slow, np.ones((len(first), 1))
 
     def curves(of: _Set, loadings: np.ndarray, width: int) -> Curves:
         # The level of a curve that all series share is the intercept.
@@ -114,13 +124,13 @@ def lay_out(
         return Curves(loadings, priors, constant + 1 - len(levels), of.curves)
 
     def own(level: LogNormal) -> tuple[Hyperprior, ...]:
-        first = Hyperprior.flat(1, level)
-        return *(first, clock.drift(slow - 1, _OF_ASSAYS)) * assays, first
+        flat = Hyperprior.flat(1, level)
+        return *(flat, clock.drift(slow - 1, _OF_ASSAYS)) * assays, flat
 
     common = [Curves(everyone, own(_VAGUE), 0, 1)]
     if covariates:
         common.append(Curves(everyone, (Hyperprior.flat(covariates, _VAGUE),), constant + count, 1))
-    none = _Set(Shared(), np.zeros(series, np.int64), 1)
+    none = _Set(Shared(), np.zeros(len(first), np.int64), 1)
     largest = max((x for x in sets if x.loadings.ndim == 1), key=lambda x: x.curves, default=none)
     others = sorted((each for each in sets if each is not largest), key=lambda each: each.curves)
     dense = constant + 1 + covariates
@@ -134,7 +144,7 @@ def lay_out(
     width = int(np.clip(_MOST_COUPLING / (largest.curves * dense), _FEWEST_COSINES, count))
     local = curves(largest, largest.loadings, 1 if largest is none else width)
     return Layout(
-        Cosines(clock.cosines(count), clock.cosines(slow)), Tiers(own(_LEVELS), local, tuple(common))
+        Cosines(clock.cosines(count), clock.cosines(slow)), Tiers(own(_LEVELS), local, tuple(common), cell)
     )
 
 

@@ -94,7 +94,7 @@ def fit_jointly(runner: Runner, series: Series, columns: Columns, layout: Layout
         (by_date, by_series, panel), (task, scales) = last, at
         given = (cosines, task), (rows, by_date), (by_series, panel.around(summary))
         by_date, (by_series, evidence) = runner.each(each_series.improve, *given)
-        panel, *found = runner.whole(_update, tiers, panel, summary, evidence, scales)
+        panel, *found = runner.whole(_update, tiers, panel, evidence, scales)
         return (by_date, by_series, panel), tuple(found)
 
     by_date, (by_series, summary) = runner.each(each_series.begin, (), rows, ())
@@ -117,12 +117,11 @@ def _first(tiers: Tiers, series: Summary) -> _Panel:
 
 
 def _update(
-    tiers: Tiers, last: _Panel, series: Summary, evidence: Evidence, scales: Array
+    tiers: Tiers, last: _Panel, evidence: Evidence, scales: Array
 ) -> tuple[_Panel, Coefficients, Array]:
     """The next panel, the block's posterior, and each series' part of the log evidence."""
-    # A series that has failed says nothing, and so spoils no other.
-    sound = (series.member > 0) & (series.tests > 0) & jnp.isfinite(evidence.of_coefficients.gradient).all(1)
-    data, of_exponents, draws, _ = jax.tree.map(lambda x: jnp.where(sound, x.T, 0).T, evidence)
+    data, of_exponents, draws, log_evidence = evidence
+    sound = draws.any(1)
     coefficients, whole, variances = solve_block(tiers, data, last.variances, _UPDATES)
     panel = _Panel(
         _studentised(coefficients, data),
@@ -133,7 +132,7 @@ def _update(
     # Each series has its likelihood at the posterior mean, and an equal share of the block's Occam factor.
     at_mean = data.at(coefficients.mean)
     occam = sound * (whole - at_mean.sum()) / jnp.maximum(sound.sum(), 1)
-    return panel, coefficients, evidence.log_evidence - data.at(last.offsets) + at_mean + occam
+    return panel, coefficients, log_evidence - data.at(last.offsets) + at_mean + occam
 
 
 def _studentised(posterior: Coefficients, data: Likelihood) -> Array:

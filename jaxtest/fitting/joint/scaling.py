@@ -10,14 +10,16 @@ the panel's. The two exponents are at least 0, and are learned by Fisher scoring
 epidemic curve in its own right, and is left as it is.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtest.fitting.curves.kalman import Expansion, shocks
+from jaxtest.fitting.curves.observations import shares
 from jaxtest.fitting.curves.prior import Step
 from jaxtest.fitting.joint.block import Likelihood
+from jaxtest.kernels.elementary import log
+from jaxtest.runtime.loops import once
 
 USUAL_EXPONENTS, _SPREAD = np.full(2, 0.15), 0.15
 """Of their normal prior. Thinned weekly counts of New York, England and France give 0.1 to 0.3."""
@@ -28,10 +30,11 @@ def features_of(log_odds: Array, usual_log_odds: Array, log_tests: Array) -> Arr
     """Shaped (2, date, series). Their product with the exponents is the log of the factor."""
 
     def rarity(log_odds: Array) -> Array:
-        return jax.nn.softplus(log_odds) + jax.nn.softplus(-log_odds)
+        positive, negative = shares(log_odds)
+        return -log(positive * negative)
 
     both = jnp.stack(jnp.broadcast_arrays(rarity(log_odds) - rarity(usual_log_odds), -log_tests))
-    return _FURTHEST * jnp.tanh(both / _FURTHEST)
+    return once(both / jnp.sqrt(1 + (both / _FURTHEST) ** 2))
 
 
 def likelihood_of_exponents(features: Array, steps: Step, data: Expansion) -> Likelihood:

@@ -91,6 +91,7 @@ class BiasLayout(NamedTuple):
             private=(Hyperprior.flat(0, _LEVEL),),
             local=Curves(np.arange(count), own, 0, count),
             common=(Curves(np.ones((count, 1)), common, 0, 1),),
+            cell=np.arange(count),
         )
         return BiasLayout(labels, clock.cosines(slow), clock.cosines(weeks), tiers)
 

@@ -87,7 +87,13 @@ def fit_with_terms(
     ]
     if not (curves or covariates):
         return None
-    return _fit(counts, covariates, lay_out(curves, clock, shape[0], len(covariates)), bool(curves), alike)
+    return _fit(
+        counts,
+        covariates,
+        lay_out(curves, clock, shape[0], math.prod(shape), len(covariates)),
+        bool(curves),
+        alike,
+    )
 
 
 @jax.jit(static_argnames=("shares", "alike"))

@@ -59,7 +59,12 @@ def model_of(problem: Problem) -> Model | None:
     date, days = pd.factorize(problem.rows.days, sort=True)
     try:
         layout = lay_out(
-            list(terms), Clock.of(days * 1.0), len(problem.starts), len(problem.covariates), len(learned)
+            list(terms),
+            Clock.of(days * 1.0),
+            len(problem.starts),
+            len(date),
+            len(problem.covariates),
+            len(learned),
         )
     except TooLarge as error:
         raise InputError(f"The model is too large, because of {terms[error.term]}. {error.reason}") from None

@@ -70,9 +70,8 @@ def fit_smoothed(problem: Problem, progress: Progress) -> Fitted:
         fitted = with_survey(fitted, problem, first)
     if problem.finite:
         fitted = in_people(fitted, problem, first, paths.path.site)
-    _mark_without_counts(problem, flags, borrows=borrows)
     mark(flags, (fitted.status > Status.CONVERGED)[problem.series], Flag.WITHHELD | Flag.NOT_CONVERGED)
-    mark(flags, _after_the_counts(problem, flags), Flag.FORECAST)
+    _mark_without_counts(problem, flags, borrows=borrows)
     return fitted
 
 
@@ -130,29 +129,27 @@ def _without(reports: Reports, rows: Mask) -> Reports:
 
 
 def _mark_without_counts(problem: Problem, flags: Integers, *, borrows: bool) -> None:
-    """A row with no usable counts nearby is withheld, unless those of other series are near its date."""
-    used = ~has(flags, Flag.SET_ASIDE)
-    far = ~_informed(problem, used)
-    if borrows and far.any():
-        member, (days, date) = (
-            problem.members[problem.series],
-            np.unique(problem.rows.days, return_inverse=True),
-        )
-        near = within_reach(
-            Rows(0 * days, days, *np.zeros((2, len(days)))), np.bincount(date, used & member) > 0
-        )
-        mark(flags, borrowed := far & member & near[date], Flag.BORROWED)
-        far &= ~borrowed
+    """A row far from its series' usable counts is withheld, and a later one than them all is a forecast.
+
+    If the series share curves, either is instead estimated from the others' counts, where those reach.
+    """
+    days, used = problem.rows.days, ~has(flags, Flag.SET_ASIDE)
+    if used.all():
+        return
+    far, last = (
+        ~_informed(problem, used),
+        np.maximum.reduceat(np.where(used, days, days.min()), problem.starts),
+    )
+    later, member = ~used & (days > last[problem.series]), problem.members[problem.series]
+    if borrows:
+        dates, date = np.unique(days, return_inverse=True)
+        counted = np.bincount(date, used & member) > 0
+        near = within_reach(Rows(0 * dates, dates, *np.zeros((2, len(dates)))), counted)[date] & member
+        past = member & (days <= last[problem.members].max())
+        mark(flags, near & (far | later & past), Flag.BORROWED)
+        far, later = far & ~near, later & ~past
     mark(flags, far, Flag.WITHHELD | Flag.NO_DATA_NEARBY)
-
-
-def _after_the_counts(problem: Problem, flags: Integers) -> Integers:
-    """The rows that have an estimate, though they are later than every used row of their series."""
-    days, unused = problem.rows.days, has(flags, Flag.SET_ASIDE)
-    if not (rows := np.flatnonzero(unused & ~has(flags, Flag.WITHHELD | Flag.BORROWED))).size:
-        return rows
-    last = np.maximum.reduceat(np.where(unused, days.min(), days), problem.starts)
-    return rows[days[rows] > last[problem.series[rows]]]
+    mark(flags, later & ~has(flags, Flag.WITHHELD), Flag.FORECAST)
 
 
 def _informed(problem: Problem, used: Mask) -> Mask:
