@@ -99,9 +99,7 @@ def jumps(data: Path) -> None:
             (found.positives / found.tests > found.upper).mean(),
             found.flag.str.contains("outlier").mean(),
         )
-        print(
-            f"With {', '.join(terms)}: {len(found)} jumps, {above:.1%} above the limit, {outliers:.1%} outliers"
-        )
+        print(f"With {', '.join(terms)}: {len(found)} jumps, {above:.1%} missed, {outliers:.1%} outliers")
 
 
 if __name__ == "__main__":
