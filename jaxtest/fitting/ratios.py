@@ -36,8 +36,10 @@ def compared(first: Ends, second: Ends, correlations: list[Array]) -> tuple[LogR
 
     The score compares the log prevalences with the false positives put back, and a little more if needed.
     """
-    law = _log_ratio(first.unclipped, second.unclipped, correlations)
-    law = LogRatio(*(jnp.where(_positive([*first.unclipped, *second.unclipped]), x, jnp.nan) for x in law))
+    ratio = _log_ratio(first.unclipped, second.unclipped, correlations)
+    ratio = LogRatio(
+        *(jnp.where(_positive([*first.unclipped, *second.unclipped]), x, jnp.nan) for x in ratio)
+    )
 
     floors = list(map(jnp.maximum, first.floor, second.floor))
     one, other = (list(map(jnp.add, ends.unclipped, floors)) for ends in (first, second))
@@ -45,7 +47,7 @@ def compared(first: Ends, second: Ends, correlations: list[Array]) -> tuple[LogR
         jnp.where(_positive(one + other), 0, functools.reduce(jnp.maximum, one + other) / 4 + 1e-300)
     )
     point, below, above = _log_ratio([x + more for x in one], [x + more for x in other], correlations)
-    return law, point / jnp.maximum(jnp.where(point > 0, below, above), _ROUNDING)
+    return ratio, point / jnp.maximum(jnp.where(point > 0, below, above), _ROUNDING)
 
 
 def _log_ratio(first: Sequence[Array], second: Sequence[Array], correlations: list[Array]) -> LogRatio:

@@ -157,9 +157,10 @@ def solve_block(
     above = _shared_covariance(tiers, factors)[tiers.cell]
     crossed = -_thin_product(private.gain, above)
     variance = private.root @ private.root.mT - crossed @ private.gain.mT
-    whole = slice(0, tiers.width)
-    parts = (crossed, own, whole), (crossed.mT, whole, own), (variance, own, own)
-    covariance = above + sum(_placed(*part, tiers.width) for part in parts)
+    whole, placed = slice(0, tiers.width), functools.partial(_placed, width=tiers.width)
+    covariance = (
+        above + placed(crossed, own, whole) + placed(crossed.mT, whole, own) + placed(variance, own, own)
+    )
     own_mean = variances[0] * (data.gradient[:, own] - times(data.precision[:, own], mean))
     updated = updated_variances(tiers.private, variances[0], own_mean, jnp.diagonal(variance, 0, 1, 2))
     return Coefficients(mean, covariance, factors), of_private + of_shared, (updated, *shared)

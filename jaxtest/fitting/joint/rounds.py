@@ -33,6 +33,10 @@ STEPS = _ROUNDS + 2
 """The times that a fit goes through all the series."""
 _INVERSE_ROOT = (1 / 2, 3 / 8, 5 / 16, 35 / 128)  # (1 - h)^-1/2 is about 1 + h / 2 + 3 h^2 / 8 + ...
 _AS_ALONE = np.pad(ALONE.prior, (0, len(JOINTLY.prior) - len(ALONE.prior)), constant_values=1e-12)
+# At first the own paths hold all that is shared. A smooth departure would go on holding it, and so hide the
+# smaller shared terms. Such points start without probability, and gain it only in the later rounds.
+_SMOOTH_DEPARTURES = (JOINTLY.points.roughness == 0) & (JOINTLY.points.size < 1)
+_FIRST_PRIOR = np.where(_SMOOTH_DEPARTURES, 1e-30, JOINTLY.prior / JOINTLY.prior[~_SMOOTH_DEPARTURES].sum())
 
 
 class Joint(NamedTuple):
@@ -113,7 +117,7 @@ def fit_jointly(runner: Runner, series: Series, columns: Columns, layout: Layout
 
 def _first(tiers: Tiers, series: Summary) -> _Panel:
     offsets = jnp.zeros((len(series.member), tiers.width))
-    return _Panel(offsets, tiers.first_variances(), jnp.asarray(JOINTLY.prior), jnp.asarray(USUAL_EXPONENTS))
+    return _Panel(offsets, tiers.first_variances(), jnp.asarray(_FIRST_PRIOR), jnp.asarray(USUAL_EXPONENTS))
 
 
 def _update(
@@ -123,10 +127,11 @@ def _update(
     data, of_exponents, draws, log_evidence = evidence
     sound = draws.any(1)
     coefficients, whole, variances = solve_block(tiers, data, last.variances, _UPDATES)
+    likelihood = draws / jnp.maximum(last.prior, 1e-12) + ~sound[:, None]
     panel = _Panel(
         _studentised(coefficients, data),
         variances,
-        likelier(last.prior, draws / last.prior + ~sound[:, None], draws.sum(1), JOINTLY.prior, _EM_STEPS),
+        likelier(last.prior, likelihood, draws.sum(1), JOINTLY.prior, _EM_STEPS),
         jnp.where(scales, updated_exponents(last.exponents, of_exponents), last.exponents),
     )
     # Each series has its likelihood at the posterior mean, and an equal share of the block's Occam factor.
@@ -140,8 +145,7 @@ def _studentised(posterior: Coefficients, data: Likelihood) -> Array:
 
     A series draws the shared curves towards itself, so its residuals about them are too small, and its own
     path would be judged too calm. Multiplying them by (I - H)^-1/2, for the series' block H of the hat
-    matrix, undoes that (Bell and McCaffrey, 2002). A few terms of the series do, and stay finite as H nears
-    1.
+    matrix, undoes that (Bell and McCaffrey, 2002). A few terms of its expansion stay finite as H nears 1.
     """
     offsets, residual = posterior.mean, data.gradient - times(data.precision, posterior.mean)
     for coefficient in _INVERSE_ROOT:

@@ -22,8 +22,8 @@ class Ratios:
         """The log ratio of each date in `one` to its partner in `other`, and the chance it is above 0."""
         correlations = [_correlation(deviation, one, other) for deviation in self._posterior.deviations]
         correlations += [np.broadcast_to(1.0, len(one))] * len(self._posterior.laws)
-        law, score = map_rows(_compared, picked(self._ends, one), picked(self._ends, other), correlations)
-        return law, ndtr(score)
+        ratio, score = map_rows(_compared, picked(self._ends, one), picked(self._ends, other), correlations)
+        return ratio, ndtr(score)
 
     def chance_above(self, threshold: float) -> Floats:
         ends, dates = self._ends, self._posterior.dates
