@@ -45,7 +45,7 @@ def test_each_term_that_is_true_lowers_the_error():
     truth = country() + 0.5 * np.sin(2 * np.pi * (place / 8 + WEEKS / 20)) + waves(rng, 4, 0.5)[age[:, 0]]
     counts = table(truth, 60, place=place, age=age)
     ring = pd.DataFrame({"place": range(8), "neighbour": np.roll(range(8), 1)})
-    options = [{}, {"borrow": True}, {"shared": "age"}, {"shared": "age", "neighbours": ring}]
+    options = [{}, {"borrow": True}, {"neighbours": ring}, {"shared": "age", "neighbours": ring}]
     results = [fit(counts, by=["area", "place"], **each) for each in options]
     errors = np.array([error(result, counts) for result in results])
     assert np.all(errors[1:] < 0.95 * errors[:-1])

@@ -10,6 +10,7 @@ Every mode of the evidence is thus weighed, and a few days of sudden growth can 
 The filters' arrays are shaped (grid, *series).
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -22,7 +23,7 @@ from jaxtest.fitting.curves.hyperparameters import Grid, HyperparameterPosterior
 from jaxtest.fitting.curves.kalman import Covariance, State, Vector
 from jaxtest.fitting.curves.prior import Hyperparameters, Step, step_of
 from jaxtest.fitting.curves.weeks import Likelihood, Weeks
-from jaxtest.runtime.loops import once, scan, when
+from jaxtest.runtime.loops import once, running_totals, scan, when
 from jaxtest.sorted_rows import WEEK
 
 _PRIOR_REPORTS = 6.0  # the prior weight of the given overdispersion, in reports
@@ -110,8 +111,15 @@ def _filter(
     """The mixture after the last date, and the filtered probabilities before each possible switch."""
     grid = jax.tree.map(lambda values: along_grid(values, spans[0]), points)
     # Most of the work is left out on the dates where no series needs it.
-    seen = _in_any(spans + dates[0].near.curvature)
-    settles = _in_any(changes) | seen & (jnp.cumsum(seen) % WEEK == 2)  # before `share` can underflow
+    seen = spans + dates[0].near.curvature != 0
+    due = seen & (running_totals(seen.astype(jnp.int32)) % WEEK == 2)  # before `share` can underflow
+    settles = (changes > 0) | due
+
+    def settled(mixture: _Mixture, own: Array, change: Array) -> _Mixture:
+        """Only the series that need it, so that not even a rounding depends on the others."""
+        return jax.tree.map(
+            functools.partial(jnp.where, own), mixture.settled().redrawn(change, prior), mixture
+        )
 
     def stretched(step: Step, volatility: Array | None) -> Step:
         if volatility is None:
@@ -121,8 +129,8 @@ def _filter(
 
     @jax.checkpoint
     def advance(last: tuple[_Mixture, Array, Step], at: tuple) -> tuple[tuple, Array]:
-        mixture, stride, (seen, settles, span, change, (date, volatility)) = last[0], last[1:], at
-        mixture = when(settles, lambda mixture: mixture.settled().redrawn(change, prior), mixture)
+        mixture, stride, (seen, settles, own, span, change, (date, volatility)) = last[0], last[1:], at
+        mixture = when(settles, lambda mixture: settled(mixture, own, change), mixture)
         stride = when(seen & jnp.any(span != stride[0]), lambda _: (span, step_of(span, grid)), stride)
         filters = when(
             seen, lambda filters: filters.advance(stretched(stride[1], volatility), date), mixture.filters
@@ -132,7 +140,9 @@ def _filter(
     one = jnp.ones((len(prior), *spans.shape[1:]), spans.dtype)
     filters = _Filters(State.filled(0 * one), one, _PRIOR_REPORTS * one, 0 * one, one)
     first = _Mixture(filters, one, prior * one, 0 * one[0]), -one[0], Step(*[one] * 7)
-    (last, *_), before = scan(advance, first, (seen, settles, spans, changes, dates))
+    (last, *_), before = scan(
+        advance, first, (_in_any(seen), _in_any(settles), settles, spans, changes, dates)
+    )
     return last.settled(), before
 
 
@@ -148,8 +158,8 @@ def _smooth(
         def back(later: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             gain = later[0] / _transition(before, change, prior)
             earlier = once(before * ((1 - change) * gain + change * _total(prior * gain)))
-            earlier = jnp.where(change > 0, earlier, later[0])
-            return earlier, _total(earlier, measures), later[2] + change * prior * gain
+            found = earlier, _total(earlier, measures), later[2] + change * prior * gain
+            return jax.tree.map(functools.partial(jnp.where, change > 0), found, later)
 
         return when(needed, back, later), tuple(later[1])
 

@@ -131,7 +131,8 @@ def _without(reports: Reports, rows: Mask) -> Reports:
 def _mark_without_counts(problem: Problem, flags: Integers, *, borrows: bool) -> None:
     """A row far from its series' usable counts is withheld, and a later one than them all is a forecast.
 
-    If the series share curves, either is instead estimated from the others' counts, where those reach.
+    If the series share curves, a far row is instead estimated from the others' counts, where those reach. So
+    are all the later rows of a series that has ended long before the others.
     """
     days, used = problem.rows.days, ~has(flags, Flag.SET_ASIDE)
     if used.all():
@@ -140,14 +141,15 @@ def _mark_without_counts(problem: Problem, flags: Integers, *, borrows: bool) ->
         ~_informed(problem, used),
         np.maximum.reduceat(np.where(used, days, days.min()), problem.starts),
     )
-    later, member = ~used & (days > last[problem.series]), problem.members[problem.series]
+    later = ~used & (days > last[problem.series])
     if borrows:
+        member = problem.members[problem.series]
         dates, date = np.unique(days, return_inverse=True)
         counted = np.bincount(date, used & member) > 0
         near = within_reach(Rows(0 * dates, dates, *np.zeros((2, len(dates)))), counted)[date] & member
-        past = member & (days <= last[problem.members].max())
-        mark(flags, near & (far | later & past), Flag.BORROWED)
-        far, later = far & ~near, later & ~past
+        ended = np.isin(problem.series, problem.series[near & far & later])
+        mark(flags, borrowed := near & (far | later & ended), Flag.BORROWED)
+        far, later = far & ~borrowed, later & ~borrowed
     mark(flags, far, Flag.WITHHELD | Flag.NO_DATA_NEARBY)
     mark(flags, later & ~has(flags, Flag.WITHHELD), Flag.FORECAST)
 

@@ -121,7 +121,8 @@ class Picked:
 
     def at(self, dates: Integers) -> Deviation:
         loading = np.broadcast_to(self.loading, self.dates.shape)[dates]
-        return Picked(self.source.at(self.dates[dates]), np.arange(len(dates)), loading)
+        distinct, which = np.unique(self.dates[dates], return_inverse=True)
+        return Picked(self.source.at(distinct), which, loading)
 
     def _loaded(self, values: Floats) -> Floats:
         """A source that could not be fitted does no harm where it has no part."""
