@@ -40,7 +40,8 @@ from jaxtest.runtime.compiling import Compiled
 call, spread = Compiled.__call__, set()
 def watched(*arguments, **static):
     result = call(*arguments, **static)
-    spread.update(len(leaf.addressable_shards) for leaf in jax.tree.leaves(result))
+    if arguments[0].__name__ not in ('_first', '_update'):  # the shared terms are solved on one device
+        spread.update(len(leaf.addressable_shards) for leaf in jax.tree.leaves(result))
     return result
 Compiled.__call__ = watched
 numpy.save({str(tmp_path / "found")!r}, test_devices.answers(device="cpu"))

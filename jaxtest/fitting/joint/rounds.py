@@ -29,6 +29,7 @@ from jaxtest.runtime.runners import Runner
 _ROUNDS = 4
 _UPDATES = 2  # of the terms' sizes and timescales, in each round
 _EM_STEPS = 8  # for the prior of the own paths' hyperparameters, in each round
+_NEARLY = 1e-4  # the Newton decrement of the later rounds, which finite differences of the fit would notice
 STEPS = _ROUNDS + 2
 """The times that a fit goes through all the series."""
 _INVERSE_ROOT = (1 / 2, 3 / 8, 5 / 16, 35 / 128)  # (1 - h)^-1/2 is about 1 + h / 2 + 3 h^2 / 8 + ...
@@ -103,6 +104,7 @@ def fit_jointly(runner: Runner, series: Series, columns: Columns, layout: Layout
 
     by_date, (by_series, summary) = runner.each(each_series.begin, (), rows, ())
     tasks = Task.schedule(_ROUNDS + 1, np.dtype(float))
+    tasks = tasks._replace(tolerance=np.minimum(tasks.tolerance, np.where(tasks.pools, 1, _NEARLY)))
     # The last task is left to `finish`. In the first round the own paths still hold all that is shared, and
     # say nothing of the exponents.
     schedule = jax.tree.map(lambda x: x[:-1], tasks), np.arange(_ROUNDS) > 0

@@ -1,6 +1,7 @@
 """The bias of routine testing, learned from a random survey.
 
-    bias of a series = level + its label's level + swing * (drift + its label's drift) + slopes . covariates
+    bias of a series = level + its label's level + swing * (drift + its label's drift) + flutter
+                       + slopes . covariates
 
 A row of the survey counts the positives in a sample of one label's people, whose prevalence is the mean of
 its series' by head. Beyond sampling error, it has an error of its own and one that all rows of its date
@@ -31,11 +32,12 @@ from jaxtest.kernels.positivity import Assumptions, apparent
 from jaxtest.sorted_rows import WEEK
 
 # Sizes are in log odds. All these were chosen on the ONS and REACT-1 surveys of England.
-_COMMON = Drift(size=LogNormal(0.15, 1.0), timescale=LogNormal(45.0, 0.3), roughnesses=(0.0,))
+_COMMON = Drift(size=LogNormal(0.15, 1.0), timescale=LogNormal(60.0, 0.3), roughnesses=(0.0,))
 _OWN = _COMMON._replace(size=LogNormal(0.1, 1.0))
 _LEVEL, _LEVELS = LogNormal(3.0, 0.0), LogNormal(0.05, 1.0)
 _GROWTH, _CONTRASTS = LogNormal(0.2, 0.3), LogNormal(0.1, 1.0)
-_OF_ROWS, _OF_DATES = LogNormal(0.03, 1.0), 0.08  # the survey's two errors
+_OF_ROWS, _OF_DATES = LogNormal(0.03, 1.0), 0.03  # the survey's two errors
+_OF_WEEKS = 0.05  # the bias's own flutter from week to week
 _WEEKS_PER_COSINE = 5
 # A cluster or a few false positives move the bias far where infection is rare, so the drifts swing by up to
 # e times as much there, and as little where it is common. Such dates say less about the level.
@@ -43,7 +45,7 @@ _RARITY = 2.0  # the log odds over which that happens
 
 _ROUNDS, _UPDATES = 10, 1
 _LONGEST_STEP = 2.0  # in log odds, towards one row of the survey
-_LOT, _MOST_WEEKS, _MOST_COVARIANCES = 4, 400, 2e7
+_LOT, _MOST_WEEKS, _MOST_COVARIANCES = 4, 256, 5e6
 _SERIES_AT_ONCE = 32
 
 
@@ -66,12 +68,12 @@ class Samples(NamedTuple):
 
 
 class BiasLayout(NamedTuple):
-    """The columns are cosines for the level and the drifts, the covariates, and cosines for the errors."""
+    """The columns are cosines for the level, drifts and flutter, the covariates, and cosines for errors."""
 
     labels: Values
     """Of each series."""
     of_drifts: Values
-    of_errors: Values
+    of_weeks: Values
     tiers: Tiers
 
     @staticmethod
@@ -83,9 +85,10 @@ class BiasLayout(NamedTuple):
         common = (
             Hyperprior.flat(1, _LEVEL),
             clock.drift(slow - 1, _COMMON),
+            _white(weeks, _OF_WEEKS),
             Hyperprior.flat(1, _GROWTH),
             Hyperprior.flat(COVARIATES - 1, _CONTRASTS),
-            Hyperprior.flat(weeks, LogNormal(_OF_DATES * math.sqrt(2 / weeks), 0.0)),
+            _white(weeks, _OF_DATES),
         )
         tiers = Tiers(
             private=(Hyperprior.flat(0, _LEVEL),),
@@ -94,6 +97,11 @@ class BiasLayout(NamedTuple):
             cell=np.arange(count),
         )
         return BiasLayout(labels, clock.cosines(slow), clock.cosines(weeks), tiers)
+
+
+def _white(cosines: int, size: float) -> Hyperprior:
+    """For white noise of a known standard deviation."""
+    return Hyperprior.flat(cosines, LogNormal(size * math.sqrt(2 / cosines), 0.0))
 
 
 class BiasDesign(NamedTuple):
@@ -142,7 +150,7 @@ class _Expected(NamedTuple):
 
 
 def learn_bias(routine: Routine, samples: Samples, layout: BiasLayout) -> SurveyedBias:
-    (labels, of_drifts, of_errors, tiers), people = layout, routine.people()
+    (labels, of_drifts, of_weeks, tiers), people = layout, routine.people()
 
     def total(values: Array) -> Array:
         return jax.ops.segment_sum(values, labels, tiers.local.count)
@@ -164,14 +172,16 @@ def learn_bias(routine: Routine, samples: Samples, layout: BiasLayout) -> Survey
 
     shown = expected(0 * people).log_odds
     rarity = jnp.tanh((weighted_mean(shown, counted * (samples.positives + 0.5)) - shown) / _RARITY)
-    design = BiasDesign(labels, (jnp.exp(rarity)[..., None] * of_drifts).at[..., 0].set(1), covariates)
+    drifts = (jnp.exp(rarity)[..., None] * of_drifts).at[..., 0].set(1)
+    weekly = jnp.broadcast_to(of_weeks, (len(drifts), *of_weeks.shape))
+    design = BiasDesign(labels, jnp.concatenate([drifts, weekly], -1), covariates)
 
     def step(last: tuple[Array, tuple, Array], _: None) -> tuple[tuple, tuple]:
         mean, variances, noise = last
         log_odds, of_routine, slope, means = expected(design.times(mean))
         of_bias = jnp.concatenate([design.curves, means], -1)
-        rows = jnp.concatenate([of_bias, jnp.broadcast_to(of_errors, (len(mean), *of_errors.shape))], -1)
-        errors = mean[:, of_bias.shape[-1] :] @ of_errors.T
+        rows = jnp.concatenate([of_bias, weekly], -1)
+        errors = mean[:, of_bias.shape[-1] :] @ of_weeks.T
         gradient, information, deviance = samples.expanded(log_odds - slope * errors)
         weight = 1 / (1 + information * (noise + of_routine))
         precision = weight * information * slope**2
